@@ -1,0 +1,1 @@
+"""Reading measured disturbances, and checking that they look independent and identically distributed."""

@@ -1,0 +1,226 @@
+"""Binary files and Python objects."""
+
+import bz2
+import datetime
+import gzip
+import io
+import lzma
+import os
+import pickle
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+from scipy.io import savemat
+
+from jaxcert._errors import InputError
+from jaxcert._samples import formats, variables, workbook
+from jaxcert._samples.read import read_table
+from jaxcert._samples.table import ReadOptions
+
+VALUES = np.random.default_rng(0).normal(5, 1, (60, 2)).round(3)
+U, W = VALUES.T
+FRAME = pd.DataFrame({"time": pd.date_range("2024-01-01", periods=60), "W": W, "note": "ok", "u (m)": U})
+
+
+def read(source, columns=("u", "w"), **options):
+    return read_table(source, columns, ReadOptions(**options))
+
+
+def save_book(file, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+
+
+def save_zip(file):
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("log.csv", FRAME.to_csv())
+
+
+SHEET = [["u", "w"], *VALUES.tolist()]
+WRITERS = {
+    "npy": lambda file: np.save(file, VALUES),
+    "npy along rows": lambda file: np.save(file, VALUES.T.astype(">f8")),
+    "npy records": lambda file: np.save(file, np.rec.fromarrays([W, U], names="w,u")),
+    "npz": lambda file: np.savez_compressed(file, w=W, u=U, rate=100, other=np.eye(3), meta={"a": 1}),
+    "npz matrix": lambda file: np.savez(file, VALUES),
+    "mat": lambda file: savemat(file, {"w": W, "u": U[:, None], "note": "text"}, do_compression=True),
+    "mat struct": lambda file: savemat(file, {"log": {"w": W, "u": U, "rate": 100}}),
+    "mat matrix": lambda file: savemat(file, {"noise": VALUES.T}),
+    "parquet": FRAME.to_parquet,
+    "xlsx": lambda file: FRAME.to_excel(file, startrow=2, startcol=1),
+    "xlsx sheets": lambda file: save_book(file, setup=[["rate", 100], ["gain", 2]], log=[["Rig 4"], [], *SHEET]),
+    "xlsx along rows": lambda file: save_book(file, log=[["w", *W], ["u", *U]]),
+    "xlsx text": lambda file: save_book(file, log=[[str(a).replace(".", ","), b] for a, b in SHEET] + [["0,5", None]]),
+    "gzip": lambda file: file.write(gzip.compress(FRAME.to_csv().encode())),
+    "bzip2": lambda file: file.write(bz2.compress(FRAME.to_csv().encode())),
+    "xz": lambda file: file.write(lzma.compress(FRAME.to_csv().encode())),
+    "zip": save_zip,
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def saved(write):
+        content = io.BytesIO()
+        write(content)
+        (tmp_path / "log").write_bytes(content.getvalue())
+        return tmp_path / "log"
+
+    return saved
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_formats_are_known_by_content(saved, kind):
+    assert read(saved(WRITERS[kind])).values.tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_a_file_cut_short_is_refused(saved, kind):
+    path = saved(WRITERS[kind])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(InputError):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        VALUES,
+        VALUES.T,
+        VALUES.tolist(),
+        VALUES[:, None, :],
+        VALUES.astype(object),
+        {"w": W.tolist(), "u": U, "rate": 100},
+        FRAME,
+        FRAME.convert_dtypes(),
+        FRAME.astype(str),
+        pd.DataFrame(VALUES),
+        pa.table({"w": W, "u": U}),
+    ],
+    ids=lambda source: type(source).__name__,
+)
+def test_objects(source):
+    table = read(source)
+    assert table.values.tolist() == VALUES.tolist()
+    assert table.values.dtype == np.float64
+
+
+def test_jax_array():
+    import jax.numpy as jnp
+
+    assert read(jnp.arange(3.0), ["d"]).values.tolist() == [[0], [1], [2]]
+
+
+def test_a_lone_vector_serves_under_another_name_with_a_warning():
+    table = read(pd.Series(U, name="ay"), ["d"])
+    assert table.values[:, 0].tolist() == U.tolist()
+    assert table.warnings == ("The only column, 'ay', was taken for 'd'.",)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [[1, None, 3], np.ma.array([1, 2, 3], mask=[0, 1, 0]), pd.Series([1, None, 3], dtype="Int64"), [1.0, "n/a", 3]],
+)
+def test_missing_entries(source):
+    table = read(source, ["d"])
+    assert (table.values.tolist(), table.dropped) == ([[1], [3]], 1)
+
+
+@pytest.mark.parametrize(
+    ("source", "columns", "message"),
+    [
+        (VALUES, ["d"], "2 unnamed columns"),
+        (np.zeros((30, 50)), ["1"], "--layout"),
+        (np.zeros((3, 3, 3)), ["d"], "shape"),
+        ([[1, 2], [3]], ["d"], "same number"),
+        ([], ["d"], "empty"),
+        (None, ["d"], "must be a file path"),
+        ([1.0, np.inf], ["d"], "infinite at row 2"),
+        ([1.0, 2j], ["d"], "complex"),
+        ([np.nan], ["d"], "Each of the 1 rows"),
+        (FRAME, ["time"], "datetime"),
+        (FRAME, ["note"], "'ok' in column 'note' at row 1"),
+        ({"u": U, "w": W[1:]}, ["u", "w"], "differ in length"),
+        ("no such file.csv", ["d"], "Cannot read"),
+    ],
+)
+def test_refusals(source, columns, message):
+    with pytest.raises(InputError, match=message):
+        read(source, columns)
+
+
+@pytest.mark.parametrize("options", [{"layout": "wide"}, {"decimal": ";"}, {"separator": "ab"}, {"keep": ("x",)}])
+def test_bad_options(options):
+    with pytest.raises(InputError, match=f"--{next(iter(options))}"):
+        ReadOptions(**options)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [lambda file: np.savez(file, a=VALUES + 1, b=VALUES), lambda file: save_book(file, a=SHEET[:9], b=SHEET)],
+)
+def test_several_tables_need_a_choice(saved, write):
+    with pytest.raises(InputError, match="--sheet"):
+        read(saved(write))
+    assert read(saved(write), sheet="B").values.tolist() == VALUES.tolist()
+
+
+def test_a_date_in_a_sheet_is_no_number(saved):
+    with pytest.raises(InputError, match="at row 62 is not a number"):
+        read(saved(lambda file: save_book(file, log=[*SHEET, [datetime.date(2024, 5, 1), 1]])))
+
+
+def test_no_file_runs_code(saved, tmp_path):
+    class Payload:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    objects = np.array([Payload(), Payload()])
+    for write in (np.save, np.savez, lambda file, data: pickle.dump(data, file)):
+        with pytest.raises(InputError, match="Python"):
+            read(saved(lambda file, write=write: write(file, objects)))
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "kind"),
+    [
+        (formats, "MAX_FILE_BYTES", "gzip"),
+        (formats, "MAX_FILE_BYTES", "parquet"),
+        (formats, "MAX_WORKBOOK_BYTES", "xlsx"),
+        (formats, "MAX_VALUES", "parquet"),
+        (variables, "MAX_VALUES", "npz"),
+        (variables, "MAX_FILE_BYTES", "mat"),
+        (workbook, "MAX_CELLS", "xlsx"),
+    ],
+)
+def test_limits(saved, monkeypatch, module, limit, kind):
+    path = saved(WRITERS[kind])
+    monkeypatch.setattr(module, limit, path.stat().st_size + 1 if kind == "gzip" else 50)
+    with pytest.raises(InputError, match="exceed the limit"):
+        read(path)
+
+
+def test_clean_arrays_are_not_copied(saved):
+    assert np.shares_memory(read(VALUES).values, VALUES)
+    values = read(saved(WRITERS["npy"])).values
+    assert not values.flags.owndata
+    assert not values.flags.writeable
+
+
+def test_arrays_need_no_heavy_import():
+    code = (
+        "import sys; from jaxcert._samples.inspection import inspect; inspect([x % 7 / 3 for x in range(99)]);"
+        "print(sorted({'pandas', 'pyarrow', 'jax', 'cvxpy', 'scipy.stats'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
