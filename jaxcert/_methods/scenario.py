@@ -1,0 +1,116 @@
+"""`scenario` and `vc`: the paper's convex programme, with one condition for each sample."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import flint
+import numpy as np
+
+from jaxcert._errors import InputError
+from jaxcert._methods import barriers, binomial
+from jaxcert._methods.base import require, require_shares, support_assumption
+from jaxcert._methods.conditions import Condition
+from jaxcert._methods.counting import CountingMethod
+from jaxcert._methods.records import Claim, Evidence, PowerSums, SampleStream
+from jaxcert._model.frame import Frame
+from jaxcert._model.plant import Plant
+from jaxcert._model.polynomial import Polynomial, monomial_count
+from jaxcert._model.rational import Q, Rational, ball_bounds, precise
+from jaxcert._model.settings import Settings
+from jaxcert._model.system import System
+
+MAX_SAMPLES = 10**7
+
+
+class Scenario(CountingMethod):
+    """Theorem 2 of the paper, with the exact binomial bound of Campi and Garatti.
+
+    The theorem covers only the optimum of a programme that was fixed before the samples were seen. So X̂ comes from
+    the declared support, and neither γ nor the degree is searched.
+    """
+
+    name = "scenario"
+    aim = "scenario"
+    options = frozenset({"epsilon", "probability", "delta", "gamma", "coefficient_bound"})
+
+    def settle(self, system: System, settings: Settings) -> Settings:
+        settled = super().settle(system, settings)
+        return replace(settled, gamma=settled.gamma or Q(99, 100), coefficient_bound=settled.coefficient_bound or Q(10**4))
+
+    def suffices(self, system: System, degree: int, samples: int, epsilon: Rational, delta: Rational) -> bool:
+        return binomial.tail_at_most(samples, epsilon, monomial_count(len(system.states), degree), delta)
+
+    def gather(self, system: System, settings: Settings, samples: SampleStream, power_sums: PowerSums) -> Evidence:
+        self.supports(system)
+        self.require_enough(system, settings, samples.count)
+        if samples.count > MAX_SAMPLES:
+            raise InputError(f"The method {self.name} takes at most {MAX_SAMPLES:,} samples. Use fewer, or tolerance.")
+        return Evidence()
+
+    def noise(self, system: System, evidence: Evidence) -> Frame:
+        return Frame.around(self.supports(system))
+
+    def conditions(self, plant: Plant, slacks: Sequence[Rational], claim: Claim, evidence: Evidence) -> list[Condition]:
+        steps = (cell_steps(plant, Frame(cell), claim.gamma, index) for index, cell in enumerate(evidence.cells))
+        return barriers.robust_exits(plant, slacks) + [condition for each in steps for condition in each]
+
+    def verify(self, plant: Plant, claim: Claim, evidence: Evidence, barrier: Polynomial) -> None:
+        require_shares(claim, "epsilon", "delta", "gamma")
+        require(evidence.cells, "The evidence has no cells that cover the samples.")
+        require(all(plant.noise.contains(Frame(cell)) for cell in evidence.cells), "A cell leaves the support.")
+        require(
+            claim.coefficient_bound is not None and all(abs(c) <= claim.coefficient_bound for c in barrier.coeffs()),
+            "A coefficient of the barrier is above the coefficient bound.",
+        )
+        require(
+            self.suffices(plant.system, claim.degree, evidence.samples, claim.epsilon, claim.delta),
+            "The number of samples does not support the claimed epsilon and delta.",
+        )
+
+    def verify_samples(self, system: System, evidence: Evidence, samples: SampleStream) -> None:
+        cells = np.array([[[float(end) for end in side] for side in cell] for cell in evidence.cells])
+        for left in samples.chunks():
+            for cell in cells:
+                left = left[((left < cell[:, 0]) | (left > cell[:, 1])).any(axis=1)]
+            require(not len(left), "A sample lies in none of the cells for which the barrier is proven.")
+
+    def assumptions(self, system: System, claim: Claim, evidence: Evidence) -> list[str]:
+        return [
+            *support_assumption(system),
+            "The degree, gamma and the coefficient bound were fixed before the samples were seen.",
+            "The solver reached the optimum of the scenario programme, and that optimum is unique.",
+        ]
+
+    def event(self, settings: Settings) -> Hashable:
+        # One event bounds the optimum's violation probability, and it implies the claim for every ε that M supports.
+        return self.name, settings.degree, settings.gamma, settings.coefficient_bound, settings.solver
+
+
+class VC(Scenario):
+    """Theorem 1 of the paper: any barrier that fits all samples, at one fixed state, for one step."""
+
+    name = "vc"
+    uniform = False
+
+    def suffices(self, system: System, degree: int, samples: int, epsilon: Rational, delta: Rational) -> bool:
+        with precise():
+            dimension = monomial_count(len(system.states), degree)
+            return bool(samples >= 5 / epsilon * (flint.arb(4 / delta).log() + dimension * flint.arb(40 / epsilon).log()))
+
+    def assumptions(self, system: System, claim: Claim, evidence: Evidence) -> list[str]:
+        return [*support_assumption(system), "The state, the degree and gamma were fixed before the samples were seen."]
+
+    def event(self, settings: Settings) -> Hashable:
+        return self.name, settings.degree, settings.gamma
+
+
+def cell_steps(plant: Plant, cell: Frame, gamma: Rational, index: int) -> list[Condition]:
+    """The step conditions for every disturbance in one cell."""
+    return barriers.robust_steps(plant.within(cell), gamma, f"cell{index} ")
+
+
+def published_samples(system: System, settings: Settings) -> int:
+    """The paper's own, looser, sample count for Theorem 2: 2 (ln(1/δ) + m) / ε."""
+    with precise():
+        count = monomial_count(len(system.states), settings.degree) + flint.arb(1 / settings.delta).log()
+        return int(ball_bounds(2 * count / settings.epsilon)[1].ceil())

@@ -1,0 +1,1 @@
+"""Problems, expressions, exact polynomials and the sets that they describe."""

@@ -1,0 +1,182 @@
+"""Expressions as polynomials with a proven remainder, piece by piece."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import flint
+
+from jaxcert._errors import InputError, Rejected
+from jaxcert._model import approximation
+from jaxcert._model.approximation import Approximant
+from jaxcert._model.expression import Node, difference, negative
+from jaxcert._model.polynomial import Polynomial, constant_term, from_terms, multiply, norm, normalised, terms
+from jaxcert._model.rational import Ball, Q, Rational, ball_bounds, precise, round_up
+from jaxcert._model.region import Region
+
+MAX_TERMS = 20_000
+MAX_DEGREE = 200
+MAX_BITS = 50_000
+MAX_PIECES = 64
+
+
+class Enclosure(NamedTuple):
+    """A function that is within `remainder` of `polynomial` on a region inside the unit box."""
+
+    polynomial: Polynomial
+    remainder: Rational = Q(0)
+
+    def plus(self, other: "Enclosure") -> "Enclosure":
+        return Enclosure(self.polynomial + other.polynomial, self.remainder + other.remainder)
+
+    def times(self, other: "Enclosure") -> "Enclosure":
+        product = multiply(self.polynomial, other.polynomial, MAX_TERMS)
+        if product.total_degree() > MAX_DEGREE or any(each.height_bits() > MAX_BITS for each in product.coeffs()):
+            raise InputError(f"The expression expands past degree {MAX_DEGREE} or {MAX_BITS} bits. Reduce its powers.")
+        if not (self.remainder or other.remainder):
+            return Enclosure(product)
+        spread = norm(self.polynomial) * other.remainder + (norm(other.polynomial) + other.remainder) * self.remainder
+        return Enclosure(product, round_up(spread, 3))
+
+    def trimmed(self) -> "Enclosure":
+        """Move the terms of highest degree into the remainder, while that adds at most half to it."""
+        kept = sorted(terms(self.polynomial), key=lambda term: (sum(term[0]), term[0]))
+        moved = Q(0)
+        while kept and moved + abs(kept[-1][1]) <= self.remainder / 2:
+            moved += abs(kept.pop()[1])
+        return Enclosure(from_terms(self.polynomial.context(), kept), round_up(self.remainder + moved, 3))
+
+
+@dataclass
+class Library:
+    """The approximants that enclosures may use. An open library fits those that it lacks."""
+
+    approximants: list[Approximant] = field(default_factory=list)
+    is_open: bool = False
+
+    def covering(self, function: str, low: Rational, high: Rational) -> Approximant:
+        """The approximant with the narrowest interval that contains the range."""
+        if self.is_open:
+            fitted = approximation.fit(function, *approximation.padded(function, low, high))
+            self.approximants += [] if fitted in self.approximants else [fitted]
+        fitting = [a for a in self.approximants if a.function == function and a.low <= low and high <= a.high]
+        if not fitting:
+            raise Rejected(f"No approximation of {function} covers the range of its argument.")
+        return min(fitting, key=lambda each: each.high - each.low)
+
+
+class _Undecided(Exception):
+    """The value depends on the sign of `switch`."""
+
+    def __init__(self, switch: Node) -> None:
+        self.switch = switch
+
+
+@dataclass
+class Encloser:
+    """Encloses expressions on one region, where the signs of some switching functions are settled.
+
+    With no library it accepts polynomials alone, whose coefficients may be irrational.
+    """
+
+    variables: Mapping[str, Polynomial]
+    region: Region
+    library: Library | None = None
+    signs: Mapping[Node, bool] = field(default_factory=dict)
+    known: dict[Node, Enclosure] = field(default_factory=dict)
+
+    def pieces(self, nodes: Sequence[Node], label: str = "") -> Iterator[tuple[str, Region, list[Enclosure]]]:
+        """Closed regions that cover this one, each with enclosures of the expressions that hold on it."""
+        if len(label) > MAX_PIECES:
+            raise InputError(f"The dynamics have more than the limit of {MAX_PIECES} switches. Merge some.")
+        try:
+            yield label, self.region, [self.enclose(node) for node in nodes]
+        except _Undecided as undecided:
+            switch = self.enclose(undecided.switch)
+            for sign, mark in ((1, "+"), (-1, "-")):
+                side = self.region.cut(normalised(sign * switch.polynomial + switch.remainder))
+                if not side.is_proven_empty():
+                    signs = {**self.signs, undecided.switch: sign > 0}
+                    part = Encloser(self.variables, side, self.library, signs, dict(self.known))
+                    yield from part.pieces(nodes, label + mark)
+
+    def enclose(self, node: Node) -> Enclosure:
+        if node.kind == "name":
+            return Enclosure(self.variables[node.value])
+        if node.kind == "number":
+            return self._constant(node.value)
+        if node.kind in ("+", "*"):
+            fold = Enclosure.plus if node.kind == "+" else Enclosure.times
+            return functools.reduce(fold, map(self.enclose, node.arguments))
+        if node.kind == "^":
+            return functools.reduce(Enclosure.times, [self.enclose(node.arguments[0])] * node.value, self._constant(1))
+        if node.kind == "pi":
+            return self._ball(flint.arb.pi)
+        if node not in self.known:
+            piecewise = node.kind in ("abs", "min", "max", "where")
+            self.known[node] = self._selected(node) if piecewise else self._smooth(node)
+        return self.known[node]
+
+    def _constant(self, value: Rational, remainder: Rational = 0) -> Enclosure:
+        return Enclosure(self.region.ring.constant(value), Q(remainder))
+
+    def _ball(self, compute: Callable[[], Ball]) -> Enclosure:
+        with precise():
+            low, high = ball_bounds(compute())
+        near = round_up((low + high) / 2, 18)
+        return self._constant(near, round_up(max(high - near, near - low), 1))
+
+    def _selected(self, node: Node) -> Enclosure:
+        first, *rest = node.arguments
+        if node.kind == "where":
+            return self.enclose(rest[0] if self._holds(first) else rest[1])
+        if node.kind == "abs":
+            return self.enclose(first if self._is_positive(first) else negative(first))
+        for other in rest:
+            first = first if self._is_positive(difference(first, other)) == (node.kind == "max") else other
+        return self.enclose(first)
+
+    def _holds(self, condition: Node) -> bool:
+        if condition.kind in ("and", "or"):
+            return (all if condition.kind == "and" else any)(self._holds(each) for each in condition.arguments)
+        left, right = condition.arguments
+        if condition.kind == "<":
+            return not self._is_positive(difference(left, right))
+        return self._is_positive(difference(right, left))
+
+    def _is_positive(self, switch: Node) -> bool:
+        """Whether switch >= 0 on this piece."""
+        if switch in self.signs:
+            return self.signs[switch]
+        value = self.enclose(switch)
+        level = constant_term(value.polynomial)
+        if value.polynomial.is_constant() and (not value.remainder or abs(level) > value.remainder):
+            return level >= 0
+        if self.library is None:
+            raise InputError("This use of abs, min, max or where does not give a set of polynomial inequalities.")
+        raise _Undecided(switch)
+
+    def _smooth(self, node: Node) -> Enclosure:
+        function, argument = node.kind, self.enclose(node.arguments[0])
+        if self.library is None and not argument.polynomial.is_constant():
+            culprit = "division by a state" if function == "inverse" else f"{function} of a state"
+            raise InputError(f"A set takes polynomial inequalities only, and {culprit} is not one.")
+        constant = argument.polynomial.is_constant()
+        ends = (constant_term(argument.polynomial),) * 2 if constant else self.region.range(argument.polynomial)
+        if ends is None:
+            return self._constant(0)  # Any value holds on an empty region.
+        low, high = ends[0] - argument.remainder, ends[1] + argument.remainder
+        approximation.require_domain(function, low, high)
+        if self.library is None or ends[0] == ends[1]:
+            return self._ball(lambda: approximation.on_interval(function, low, high))
+        return self._substituted(self.library.covering(function, low, high), argument)
+
+    def _substituted(self, approximant: Approximant, argument: Enclosure) -> Enclosure:
+        radius = (approximant.high - approximant.low) / 2
+        scaled = Enclosure((argument.polynomial - (approximant.low + radius)) / radius)
+        total = self._constant(0)
+        for coefficient in reversed(approximant.coefficients):
+            total = total.times(scaled).plus(self._constant(coefficient))
+        slope = sum(k * abs(each) for k, each in enumerate(approximant.coefficients)) / radius
+        return Enclosure(total.polynomial, approximant.remainder + slope * argument.remainder).trimmed()
