@@ -175,6 +175,15 @@ def test_several_tables_need_a_choice(saved, write):
     assert read(saved(write), sheet="B").values.tolist() == VALUES.tolist()
 
 
+def test_a_damaged_matlab_file_cannot_crash_the_program(saved):
+    path = saved(WRITERS["mat matrix"])
+    content = bytearray(path.read_bytes())
+    content[-VALUES.nbytes - 8] = 14  # The type of the numbers becomes one that SciPy has no entry for.
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        read(path)
+
+
 def test_a_date_in_a_sheet_is_no_number(saved):
     with pytest.raises(InputError, match="at row 62 is not a number"):
         read(saved(lambda file: save_book(file, log=[*SHEET, [datetime.date(2024, 5, 1), 1]])))

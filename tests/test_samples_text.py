@@ -76,6 +76,12 @@ FORMS = {
     "timestamps and spaces": "time u w\n" + rows("2024-01-05 10:{i:02}:00 {} {}"),
     "index column": ",u,w\n" + rows("{i},{},{}"),
     "trailing separators": "u,w\n" + rows("{},{},"),
+    "trailing separators and no header": rows("{};{};"),
+    "timestamps and no header": rows("2024-01-05T10:{i:02}:00Z,{},{}"),
+    "count and no header": "40\n" + rows("{} {}"),
+    "spaces in aligned names": "run number   u   w\n" + rows("{i}   {}   {}"),
+    "row names of R": '"u" "w"\n' + rows('"{i}" {} {}'),
+    "names that start with digits": "1st,10m wind,u,w\n" + rows("1,2,{},{}"),
     "notes left off": "u,w,note\n" + BODY.replace("\n", ",gust\n", 2),
     "quoted line ends": "u,note,w\n" + rows('{},"a,\n1,2,3\nb",{}'),
     "stray quote": "u,note,w\n" + rows("{},x,{}").replace("x", '"5 inch', 1),
@@ -89,7 +95,15 @@ FORMS = {
     "two logs": "u,w\n" + rows("{},{}", VALUES[:20]) + "u,w\n" + rows("{},{}", VALUES[20:]),
     "commented row": "u,w\n" + BODY.replace("\n", "\n#1.5,2.5\n", 1),
 }
-WARNED = {"totals", "cut short", "numbered by pandas", "two logs", "commented row", "logger header"}
+WARNED = {
+    "count and no header",
+    "totals",
+    "cut short",
+    "numbered by pandas",
+    "two logs",
+    "commented row",
+    "logger header",
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -173,6 +187,7 @@ def test_decode():
         ("0.5x\n" + rows("{}"), "u", "line 1 is not a number"),
         ("0.5,abc\n" + BODY, "uw", "line 1 is not a number"),
         ("u,w\n" + BODY + "1,5,2\n" + BODY, "u", "Line 42.* 3 cells where the table has 2"),
+        ("u,w\n" + rows("{},{},") + "1,5,2,\n", "u", "Line 42.* where the table has 2"),
         ("u w n\n" + rows("{} {} x") + "1.5 x\n" + rows("{} {} x"), "u", "Line 42.* 2 cells"),
         ("u;w\n" + rows("{};{}") + "1,234;1\n", "u", "line 42 does not fit the decimal mark"),
         ("u;w\n1.234;5\n2.500;6\n", "u", "--decimal"),
@@ -180,6 +195,8 @@ def test_decode():
         ("u\n1.234\n987\n2.500\n", "u", "--decimal"),
         ("1,5\n2,25\n3,75\n", "u", "one number or several.*--separator"),
         ("u,w\n" + european(rows("{};{}")).replace(";", ","), "uw", "do not line up"),
+        ("# columns: w and u\n" + BODY, "uw", "do not line up"),
+        ("gust speed wind speed\n" + rows("{} {}"), ["wind speed", "gust speed"], "do not line up"),
         ("time, s,u,w\n" + rows("{i},{},{}"), "u", "do not line up"),
         ("t,wind\ns,m\n" + BODY, ["wnd"], "Did you mean 'wind'"),
         ("t,wind\nd,m\n" + BODY, "d", "no column 'd'"),
@@ -190,6 +207,7 @@ def test_decode():
         (BODY, "u", "2 unnamed columns.*number from 1"),
         (BODY, "3", "numbered from 1 to 2"),
         ("u,w\n", "u", "no column of numbers"),
+        ("[\n[1.5, 2],\n[2.5, 3]\n]\n", "u", "JSON"),
         ("", "u", "empty"),
     ],
     ids=lambda value: str(value)[:14],

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxcert._errors import InputError, shorten
+from jaxcert._errors import InputError
 from jaxcert._samples.cells import ColumnParser, is_missing, is_number, proven_marks, tidy
-from jaxcert._samples.header import Head, Row, find_head, find_shape, require_aligned, tidy_rows
+from jaxcert._samples.header import Head, find_head, require_aligned
 from jaxcert._samples.limits import MAX_CELLS, MAX_COLUMNS, require_within
 from jaxcert._samples.names import holds_all
+from jaxcert._samples.rows import Row, find_shape, quote, tidy_rows
 from jaxcert._samples.source import Request, Source, along_rows, label
 from jaxcert._samples.table import Floats, ReadOptions
 
@@ -24,13 +25,21 @@ _SUMMARY = re.compile(
 
 
 class Body:
-    """Turns blocks of rows into floats, and keeps the warnings. `unit` is what messages call a row."""
+    """Turns blocks of rows into floats, and keeps the warnings.
+
+    Attributes:
+        unit: What messages call a row.
+        closed: Whether each line ends in a separator, so that a number after it shows a split cell.
+    """
 
     def __init__(
         self, head: Head, probe: Sequence[Row], positions: Sequence[int], options: ReadOptions, separator: str | None
     ) -> None:
         self.head, self.positions = head, positions
         self.unit = "line"
+        last = len(head.names) - 1
+        unused = last in head.shape.spare and last not in positions
+        self.closed = unused and not head.names[last] and not head.shape.typical[last]
         self._spaced = separator == " "
         data = [row.cells for row in probe if row.line >= head.start and not row.comment][:100]
         marks = set(proven_marks(cells[at] for cells in data for at in head.shape.numeric if at < len(cells)))
@@ -69,11 +78,13 @@ class Body:
         if cells[0].strip("\ufeff ") in self._openers and tuple(map(tidy, cells)) in self._captions:
             self._repeats.append(row.line)
             return False
+        if self.closed and len(cells) >= width and is_number(tidy(cells[width - 1])):
+            width -= 1
         # Spaces cannot show an empty cell, so there a short row may lack any of its values.
         least = width if self._spaced else self.head.shape.least
         if len(cells) != width and (len(cells) < least or "".join(cells[width:]).strip()):
             raise InputError(
-                f"Line {row.line}, {shorten(' '.join(cells), 50)}, has {len(cells)} cell{'s' * (len(cells) != 1)} "
+                f"Line {row.line}, {quote(row)}, has {len(cells)} cell{'s' * (len(cells) != 1)} "
                 f"where the table has {width}, so its values may be in the wrong columns. "
                 "Correct the line or start it with #. If the cells were split wrongly, give --separator."
             )
@@ -90,7 +101,7 @@ def find_footer(tail: Sequence[Row], head: Head, options: ReadOptions) -> tuple[
             reason = _footer_reason(row, head, options, last=index == len(tail) - 1)
             if reason is None or sum(other.cells[0] == row.cells[0] != "" for other in tail) > 1:
                 break
-            notes.insert(0, f"Line {row.line}, {shorten(' '.join(row.cells).strip(), 50)}, was left out as {reason}.")
+            notes.insert(0, f"Line {row.line}, {quote(row)}, was left out as {reason}.")
         count += 1
     return count, notes
 
@@ -152,7 +163,7 @@ def grid_source(rows: Sequence[Row], request: Request, separator: str | None = N
         body.unit = "cell" if turned else "row"
         return body.parse(data[: len(data) - count]), body.warnings() + notes
 
-    return Source(head.names, shape.numeric, read)
+    return Source(head.names, shape.numeric, read, spare=shape.spare)
 
 
 def no_numbers(probe: Sequence[Row]) -> InputError:
@@ -161,7 +172,7 @@ def no_numbers(probe: Sequence[Row]) -> InputError:
         return InputError("The sample file is empty.")
     row = probe[min(len(probe) - 1, 5)]
     return InputError(
-        f"The sample file has no column of numbers: line {row.line} is {shorten(' '.join(row.cells), 50)}. "
+        f"The sample file has no column of numbers: line {row.line} is {quote(row)}. "
         "Cells must be bare numbers, with units in the header. For an unusual separator, give --separator."
     )
 

@@ -23,7 +23,7 @@ _SIGNS = str.maketrans(
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?P<mark>[{thousands} '])(?:\d{{3}}(?P=mark)|\d\d(?P=mark))*\d{{3}})"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?")
+    return re.compile(rf"(?!.{{2000}})[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?")
 
 
 _NUMBER = {".": _grammar(".", ","), ",": _grammar(",", ".")}

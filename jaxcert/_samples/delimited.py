@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxcert._errors import InputError
 from jaxcert._samples.body import PROBE_ROWS, TAIL_ROWS, Body, find_footer, grid_source, no_numbers, runs_along_rows
 from jaxcert._samples.dialect import QUOTED_LINES, find_separator, split_rows
-from jaxcert._samples.header import Head, find_head, find_shape, require_aligned, tidy_rows
+from jaxcert._samples.header import Head, find_head, require_aligned
 from jaxcert._samples.limits import MAX_CELLS, MAX_COLUMNS, require_within
 from jaxcert._samples.regular import parse_regular
+from jaxcert._samples.rows import find_shape, tidy_rows
 from jaxcert._samples.source import Request, Source
 from jaxcert._samples.table import Floats
 from jaxcert._text import decode
@@ -27,6 +29,8 @@ def text_source(content: bytes, request: Request) -> Source:
     text = decode(content, "sample file", request.options.encoding)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text[:100].lstrip()[:1] + text[-100:].rstrip()[-1:] in ("[]", "{}", "<>"):
+        raise InputError("The sample file looks like JSON or XML, not a table. Export the samples as CSV.")
     lines = _first_lines(text)
     if max(map(len, lines)) > MAX_CELLS:
         require_within(max(sum(map(line.count, ",;|\t ")) for line in lines), MAX_CELLS, "cells along rows")
@@ -52,7 +56,7 @@ def text_source(content: bytes, request: Request) -> Source:
         blocks = [_parse(block, line, body, separator) for block, line in _blocks(text, start, end, head.start)]
         return np.concatenate(blocks), body.warnings() + notes
 
-    return Source(head.names, shape.numeric, read)
+    return Source(head.names, shape.numeric, read, spare=shape.spare)
 
 
 def _skip_lines(text: str, start: int, count: int) -> int:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from jaxcert._errors import InputError, shorten
 from jaxcert._samples.cells import is_number
-from jaxcert._samples.header import Head, Row, find_head, find_shape, tidy_rows
+from jaxcert._samples.header import Head, find_head
+from jaxcert._samples.rows import Row, find_shape, tidy_rows
 from jaxcert._samples.source import Request
 
 ONE_COLUMN = "\n"
@@ -56,7 +57,7 @@ def split_rows(lines: Sequence[str], separator: str, first: int = 1) -> Iterator
         else:
             cells, span = _split_quoted([line, *lines[index + 1 : index + QUOTED_LINES]], separator)
             resume = index + span
-        yield Row(first + index, cells, comment is not None)
+        yield Row(first + index, cells, comment is not None, line if separator == " " else "")
 
 
 def _split_quoted(lines: Sequence[str], separator: str) -> tuple[list[str], int]:

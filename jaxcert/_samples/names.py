@@ -33,7 +33,7 @@ def choose(source: Source, wanted: Sequence[str]) -> tuple[list[int], list[str]]
     """The position of each of the distinct `wanted` names, and warnings."""
     names = source.names
     if not any(names) and not all(_is_number(name) for name in wanted):
-        return _by_position(len(names), wanted), []
+        return _by_position(source, wanted), []
     if source.lone and len(wanted) == 1 and not matches(wanted[0], names) and not _is_number(wanted[0]):
         return [0], [f"The only column, {shorten(names[0])}, was taken for {shorten(wanted[0])}."]
     positions = [_find(name, names) for name in wanted]
@@ -58,9 +58,11 @@ def _is_number(name: str) -> bool:
     return name.isdecimal() and len(name) < 10
 
 
-def _by_position(width: int, wanted: Sequence[str]) -> list[int]:
-    if width == len(wanted) and not any(_is_number(name) for name in wanted):
-        return list(range(width))
+def _by_position(source: Source, wanted: Sequence[str]) -> list[int]:
+    width = len(source.names)
+    positions = [position for position in range(width) if position not in source.spare]
+    if len(positions) == len(wanted) and not any(_is_number(name) for name in wanted):
+        return positions
     raise InputError(
         f"The samples have {width} unnamed column{'s' * (width != 1)}, which cannot be matched to "
         f"{', '.join(map(shorten, wanted))}. Add a header, or name each column by its number from 1, "

@@ -10,6 +10,7 @@ from jaxcert._samples.cells import MISSING_WORDS
 from jaxcert._samples.dialect import ONE_COLUMN
 from jaxcert._samples.table import Floats
 
+_MAYBE_COMMENT = re.compile(r'\n[^\S\n]*"?(?:#(?!N/A)|%|//)|#(?<=[ \t]#)[ a-z]')
 _NULLS = sorted({form(word) for word in MISSING_WORDS if word.isascii() for form in (str.lower, str.upper, str.title)})
 
 
@@ -38,7 +39,7 @@ def parse_regular(block: str, body: Body, separator: str) -> Floats | None:
 
 
 def _has_comments(block: str) -> bool:
-    return any(sign in block for sign in "#%\0") or ("/" in block and "//" in block)
+    return any(sign in block for sign in "#%/") and bool(_MAYBE_COMMENT.search("\n" + block))
 
 
 def _arrow_columns(block: str, separator: str, decimal: str, body: Body) -> Floats | None:
@@ -46,14 +47,15 @@ def _arrow_columns(block: str, separator: str, decimal: str, body: Body) -> Floa
     from pyarrow import csv
 
     wanted = [str(position) for position in body.positions]
+    types = ({str(body.head.shape.width - 1): pa.null()} if body.closed else {}) | dict.fromkeys(wanted, pa.float64())
     try:
         table = csv.read_csv(
             pa.BufferReader(block.encode()),
             csv.ReadOptions(column_names=[str(at) for at in range(body.head.shape.width)], use_threads=False),
             csv.ParseOptions(delimiter=separator),
             csv.ConvertOptions(
-                include_columns=wanted,
-                column_types=dict.fromkeys(wanted, pa.float64()),
+                include_columns=list(types),
+                column_types=types,
                 null_values=_NULLS,
                 decimal_point=decimal,
             ),

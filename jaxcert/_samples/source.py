@@ -24,12 +24,14 @@ class Source:
         numeric: The positions of the columns that hold numbers.
         read: From positions to a (rows, positions) array with NaN for missing values, and warnings.
         lone: Whether this is a single vector, which may then serve under another name than its own.
+        spare: The positions that do not count when unnamed columns are matched in order, such as timestamps.
     """
 
     names: Sequence[str]
     numeric: Sequence[int]
     read: Callable[[Sequence[int]], tuple[Floats, list[str]]]
     lone: bool = False
+    spare: Sequence[int] = ()
 
 
 def label(names: Sequence[str], position: int) -> str:

@@ -3,10 +3,13 @@
 import io
 import math
 import struct
+import subprocess
+import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -41,13 +44,14 @@ def npz_source(archive: zipfile.ZipFile, request: Request) -> Source:
 
 
 def mat_source(content: bytes, request: Request) -> Source:
-    """The table in a MATLAB file. The fields of a struct are named "struct.field"."""
-    from scipy.io import loadmat
-
+    """The table in a MATLAB file."""
     _require_small(content)
-    loaded = loadmat(io.BytesIO(content))
-    variables = (pair for name, value in loaded.items() if not name.startswith("__") for pair in _leaves(name, value))
-    return _variables_source(dict(variables), request)
+    command = [sys.executable, "-P", str(Path(__file__).with_name("matlab.py"))]
+    result = subprocess.run(command, input=content, capture_output=True, check=False)
+    if result.returncode:
+        raise ValueError(result.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "unreadable")
+    with zipfile.ZipFile(io.BytesIO(result.stdout)) as archive:
+        return npz_source(archive, request)
 
 
 def _holds_objects(file: IO[bytes], mapped: bool) -> bool:
@@ -74,16 +78,6 @@ def _require_small(content: bytes) -> None:
             for at in range(start, min(offset, len(content)), 2**14):
                 total += len(stream.decompress(content[at : min(at + 2**14, offset)]))
                 require_within(total, MAX_FILE_BYTES, "bytes after decompression")
-
-
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    if type(value) is not np.ndarray:
-        return
-    if not value.dtype.names:
-        yield name, value
-    elif value.size == 1:
-        for field in value.dtype.names:
-            yield from _leaves(f"{name}.{field}", value.reshape(-1)[0][field])
 
 
 def _variables_source(variables: Mapping[str, NDArray[Any]], request: Request) -> Source:

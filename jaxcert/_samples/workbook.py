@@ -9,9 +9,9 @@ from typing import IO, Any
 from jaxcert._errors import InputError, shorten, suggestion
 from jaxcert._samples.body import grid_source
 from jaxcert._samples.cells import as_cell, is_number, tidy
-from jaxcert._samples.header import Row
 from jaxcert._samples.limits import MAX_CELLS, require_within
 from jaxcert._samples.names import holds_all, matches
+from jaxcert._samples.rows import Row
 from jaxcert._samples.source import Request, Source
 
 _Sheets = Mapping[str, Callable[[], Iterable[Sequence[Any]]]]
