@@ -82,6 +82,7 @@ FORMS = {
     "spaces in aligned names": "run number   u   w\n" + rows("{i}   {}   {}"),
     "row names of R": '"u" "w"\n' + rows('"{i}" {} {}'),
     "names that start with digits": "1st,10m wind,u,w\n" + rows("1,2,{},{}"),
+    "dashes for units": "u,w\n-,-\n" + BODY,
     "notes left off": "u,w,note\n" + BODY.replace("\n", ",gust\n", 2),
     "quoted line ends": "u,note,w\n" + rows('{},"a,\n1,2,3\nb",{}'),
     "stray quote": "u,note,w\n" + rows("{},x,{}").replace("x", '"5 inch', 1),

@@ -60,7 +60,7 @@ class _Reader:
 
     def is_caption(self, row: Row) -> bool:
         """Whether a row under the header is units or the like. Anything else there is data, however garbled."""
-        if row.comment or is_rule(row):
+        if row.comment or is_rule(row) or set(row.cells) <= {"-", ""}:
             return True
         values = self.values(row.cells)
         if not values or all(map(is_number, values)):
@@ -125,7 +125,7 @@ class _Reader:
             return Head(self.shape, names, tuple(rows[: first + 1]), rows[first + 1].line, (note,))
         while first and not rows[first - 1].comment and self._is_spoilt_data(rows[first - 1]):
             first -= 1
-        numbers = [row for row in rows[:first] if not row.comment and is_number(row.cells[0])]
+        numbers = [row for row in rows[:first] if not row.comment and _is_mostly_numbers(row)]
         notes = [f"Line {row.line}, {quote(row)}, does not fit the table and was left out." for row in numbers[:3]]
         return Head(self.shape, blank, tuple(rows[:first]), rows[first].line, tuple(notes))
 
@@ -167,6 +167,10 @@ def _in_another_order(names: Sequence[str], text: str) -> bool:
     found = [re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text, re.IGNORECASE) for name in names]
     starts = [each.start() for each in found if each]
     return len(starts) == len(names) and starts != sorted(starts) and not any(map(str.isdecimal, names))
+
+
+def _is_mostly_numbers(row: Row) -> bool:
+    return is_number(row.cells[0]) or sum(map(is_number, row.cells)) > 1
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
