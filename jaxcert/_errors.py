@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A problem, sample file, certificate or option cannot be used. The message says why and what to change."""
 
 
+class Malformed(InputError):
+    """A certificate file of a known format whose content does not follow that format."""
+
+
 class Rejected(Exception):
     """The checker found a step of a certificate that does not follow."""
 

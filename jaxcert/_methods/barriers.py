@@ -1,10 +1,11 @@
 """The conditions of the two kinds of barrier, in scaled variables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from jaxcert._methods.conditions import BARRIER, LEVEL, RATE, Condition, Term
 from jaxcert._model.plant import Plant
-from jaxcert._model.polynomial import Exponent, compose
+from jaxcert._model.polynomial import Exponent, Polynomial, compose
 from jaxcert._model.rational import Interval, Rational
 from jaxcert._model.region import Region
 
@@ -30,7 +31,9 @@ def _unsafe(plant: Plant, slacks: Sequence[Rational], sign: int, constant: int) 
     """sign * h + constant >= 0 on the closure of X̂ less the safe states."""
     safe = plant.geometry.safe
     eased = tuple(face + each for face, each in zip(safe.constraints, slacks, strict=True))
-    regions = {f"exit face{i}": Region(plant.ring, (-g, *eased), plant.outer_radii) for i, g in enumerate(safe.constraints)}
+    regions = {
+        f"exit face{i}": Region(plant.ring, (-g, *eased), plant.outer_radii) for i, g in enumerate(safe.constraints)
+    }
     regions |= {f"exit obstacle{i}": safe.cut(*obstacle) for i, obstacle in enumerate(plant.geometry.obstacles)}
     return [Condition(name, plant.states, region, (Term(BARRIER, sign),), constant) for name, region in regions.items()]
 
@@ -39,7 +42,9 @@ def initial(plant: Plant, sign: int) -> list[Condition]:
     """sign * (h - level) >= 0 on the initial set, where there is one."""
     if (start := plant.geometry.start) is None:
         return []
-    return [Condition("initial", plant.states, start.region, (Term(BARRIER, sign, start.placement), Term(LEVEL, -sign)))]
+    return [
+        Condition("initial", plant.states, start.region, (Term(BARRIER, sign, start.placement), Term(LEVEL, -sign)))
+    ]
 
 
 def robust_exits(plant: Plant, slacks: Sequence[Rational]) -> list[Condition]:
@@ -58,6 +63,16 @@ def robust_steps(plant: Plant, gamma: Rational, prefix: str = "") -> list[Condit
         )
         for piece in plant.pieces
     ]
+
+
+def localised(plant: Plant, conditions: Sequence[Condition], domain: Polynomial) -> list[Condition]:
+    """Ask for the steps only where domain >= 0, and for h <= 0 on the rest of the safe set.
+
+    The certified set then lies in the domain, which is all that its invariance needs. This lets the safe set hold an
+    unstable equilibrium, where a step condition would force h >= 0.
+    """
+    outside = Condition("exit domain", plant.states, plant.geometry.safe.cut(-domain), (Term(BARRIER, -1),))
+    return [*(replace(c, region=c.region.cut(domain)) if c.kind == "step" else c for c in conditions), outside]
 
 
 def stochastic(

@@ -32,9 +32,11 @@ class Method(abc.ABC):
     def settle(self, system: System, settings: Settings) -> Settings:
         """Fill in defaults, which never look at the samples, and refuse what the theorem does not cover."""
         self.require_horizon(settings.horizon)
-        budget = 210 if self.stochastic else 70
-        fitting = [d for d in (4, 6, 8) if monomial_count(len(system.states), d) <= budget / (1 if d == 4 else 2)]
-        return replace(settings, degree=settings.degree or min(max(fitting, default=2), 8 if self.stochastic else 6))
+        highest, budget = (8, 210) if self.stochastic else (6, 70)
+        fitting = [
+            d for d in range(4, highest + 1, 2) if monomial_count(len(system.states), d) <= budget / (1 + (d > 4))
+        ]
+        return replace(settings, degree=settings.degree or max(fitting, default=2))
 
     def require_horizon(self, horizon: int) -> None:
         if horizon > 1 and not self.uniform:

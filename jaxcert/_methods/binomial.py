@@ -13,7 +13,9 @@ def tail_at_most(samples: int, epsilon: Rational, count: int, delta: Rational) -
     if top < 0 or top >= samples or top > samples * epsilon + 1000:
         return top < 0
     with precise(192):
-        log_choose = flint.arb(samples + 1).lgamma() - flint.arb(top + 1).lgamma() - flint.arb(samples - top + 1).lgamma()
+        log_choose = (
+            flint.arb(samples + 1).lgamma() - flint.arb(top + 1).lgamma() - flint.arb(samples - top + 1).lgamma()
+        )
         term = (log_choose + top * flint.arb(epsilon).log() + (samples - top) * flint.arb(1 - epsilon).log()).exp()
         odds, limit, total = flint.arb((1 - epsilon) / epsilon), flint.arb(delta), flint.arb(0)
         for k in range(top, -1, -1):
@@ -36,7 +38,6 @@ def least(holds: Callable[[int], bool], start: int = 1) -> int:
         step //= 2
         start += 0 if holds(start + step - 1) else step
     return start
-
 
 
 def largest_count(samples: int, epsilon: Rational, delta: Rational) -> int:

@@ -23,7 +23,9 @@ class ExpectationMethod(Method):
     aim = "expectation"
 
     def claim(self, system: System, settings: Settings, evidence: Evidence) -> Claim:
-        return Claim(self.name, settings.degree, settings.delta, settings.horizon, coefficient_bound=settings.coefficient_bound)
+        return Claim(
+            self.name, settings.degree, settings.delta, settings.horizon, coefficient_bound=settings.coefficient_bound
+        )
 
     def exponents(self, plant: Plant, degree: int) -> list[Exponent]:
         """The moments that h(f(x, d)) involves, up to the limits. One that is left out is taken to lie in [-1, 1]."""
@@ -71,10 +73,17 @@ def sample_means(
 
 
 def confidence_intervals(
-    exponents: Iterable[Exponent], means: Iterable[tuple[float, float]], count: int, frame: Frame, delta: Rational, boxed: bool
+    exponents: Iterable[Exponent],
+    means: Iterable[tuple[float, float]],
+    count: int,
+    frame: Frame,
+    delta: Rational,
+    boxed: bool,
 ) -> dict[Exponent, Moment]:
     """Intervals that all hold at once with confidence 1 - δ."""
     return {
-        e: intervals.estimate(e, *mean, count, intervals.rounding_error(count, frame, e), delta * intervals.share_of(e, boxed))
+        e: intervals.estimate(
+            e, *mean, count, intervals.rounding_error(count, frame, e), delta * intervals.share_of(e, boxed)
+        )
         for e, mean in zip(exponents, means, strict=True)
     }

@@ -35,7 +35,9 @@ def plain_power_sums(chunks: Iterable[np.ndarray], frame: Frame, exponents: Sequ
 
 def rounding_error(samples: int, frame: Frame, exponent: Exponent) -> Rational:
     """A bound of the float64 error in the mean of a monomial, or of its square, summed in any order."""
-    offset = max(abs(centre) / radius if radius else 0 for centre, radius in zip(frame.centre, frame.radius, strict=True))
+    offset = max(
+        abs(centre) / radius if radius else 0 for centre, radius in zip(frame.centre, frame.radius, strict=True)
+    )
     return (samples + 4 + 2 * sum(exponent) * (offset + 6)) * Q(1, 2**51)
 
 

@@ -56,7 +56,9 @@ class KnownDistribution(ExpectationMethod):
         require(claim.delta == 0, "A known-distribution claim has delta zero.")
 
     def assumptions(self, system: System, claim: Claim, evidence: Evidence) -> list[str]:
-        laws = ", ".join(f"{each.name}: {law.name}" for each, law in zip(system.disturbances, _laws(system), strict=True))
+        laws = ", ".join(
+            f"{each.name}: {law.name}" for each, law in zip(system.disturbances, _laws(system), strict=True)
+        )
         return [f"The disturbances follow their declared distributions ({laws}), independently of each other."]
 
 

@@ -42,6 +42,7 @@ class Evidence:
 
     samples: int = 0
     digest: str = ""
+    drawn: bool = False
     assume_iid: bool = False
     warnings: tuple[str, ...] = ()
     box: tuple[Interval, ...] = ()

@@ -35,7 +35,9 @@ class Scenario(CountingMethod):
 
     def settle(self, system: System, settings: Settings) -> Settings:
         settled = super().settle(system, settings)
-        return replace(settled, gamma=settled.gamma or Q(99, 100), coefficient_bound=settled.coefficient_bound or Q(10**4))
+        return replace(
+            settled, gamma=settled.gamma or Q(99, 100), coefficient_bound=settled.coefficient_bound or Q(10**4)
+        )
 
     def suffices(self, system: System, degree: int, samples: int, epsilon: Rational, delta: Rational) -> bool:
         return binomial.tail_at_most(samples, epsilon, monomial_count(len(system.states), degree), delta)
@@ -95,7 +97,9 @@ class VC(Scenario):
     def suffices(self, system: System, degree: int, samples: int, epsilon: Rational, delta: Rational) -> bool:
         with precise():
             dimension = monomial_count(len(system.states), degree)
-            return bool(samples >= 5 / epsilon * (flint.arb(4 / delta).log() + dimension * flint.arb(40 / epsilon).log()))
+            return bool(
+                samples >= 5 / epsilon * (flint.arb(4 / delta).log() + dimension * flint.arb(40 / epsilon).log())
+            )
 
     def assumptions(self, system: System, claim: Claim, evidence: Evidence) -> list[str]:
         return [*support_assumption(system), "The state, the degree and gamma were fixed before the samples were seen."]

@@ -29,7 +29,9 @@ class Tolerance(CountingMethod):
 
     def gather(self, system: System, settings: Settings, samples: SampleStream, power_sums: PowerSums) -> Evidence:
         self.require_enough(system, settings, samples.count)
-        ranks = _shared(binomial.largest_count(samples.count, settings.epsilon, settings.delta), len(system.disturbances))
+        ranks = _shared(
+            binomial.largest_count(samples.count, settings.epsilon, settings.delta), len(system.disturbances)
+        )
         return Evidence(box=samples.remembered(("box", ranks), lambda: order_statistics(samples, ranks)), ranks=ranks)
 
     def noise(self, system: System, evidence: Evidence) -> Frame:
@@ -73,7 +75,9 @@ def order_statistics(
     samples: SampleStream, ranks: Sequence[tuple[int, int]], stop: int | None = None
 ) -> tuple[Interval, ...]:
     """The box with each face at its rank. It keeps only the extreme values of the rows seen so far."""
-    faces = [(column, sign, rank) for column, pair in enumerate(ranks) for sign, rank in zip((1, -1), pair, strict=True)]
+    faces = [
+        (column, sign, rank) for column, pair in enumerate(ranks) for sign, rank in zip((1, -1), pair, strict=True)
+    ]
     kept: list[list[np.ndarray]] = [[] for _ in faces]
     cutoffs = [np.inf] * len(faces)
 

@@ -80,7 +80,7 @@ def bounding_frame(constraints: Sequence[Polynomial], names: Sequence[str]) -> F
 
 
 def _tighten(bounds: Bounds, variable: int, sign: int, value: Rational) -> None:
-    bounds[variable, sign] = min(value, bounds.get((variable, sign), value))
+    bounds[variable, sign] = min(value, bounds[variable, sign]) if (variable, sign) in bounds else value
 
 
 def _without_negative_squares(constraint: Polynomial) -> Polynomial:

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from math import gamma, pi
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcert._model.bounding import as_ellipsoid
-from jaxcert._model.polynomial import Polynomial, terms, variables_of
+from jaxcert._model.polynomial import Exponent, Polynomial, terms, variables_of
 from jaxcert._model.rational import approximate
 from jaxcert._model.region import Region
+
+_PRIMES = [n for n in range(2, 140) if all(n % k for k in range(2, n))]
 
 
 class Terms(NamedTuple):
@@ -23,6 +25,11 @@ class Terms(NamedTuple):
         items = list(terms(polynomial))
         exponents = np.array([e for e, _ in items], dtype=np.int16).reshape(len(items), polynomial.context().nvars())
         return cls(exponents, np.array([approximate(c) for _, c in items]))
+
+    @property
+    def shape(self) -> tuple[Exponent, ...]:
+        """The exponents in a form that can key a compiled kernel."""
+        return tuple(map(tuple, self.exponents.tolist()))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return features(points, self.exponents) @ self.coefficients
@@ -38,6 +45,22 @@ def features(points: np.ndarray, exponents: np.ndarray) -> np.ndarray:
         used = np.flatnonzero(exponents[:, index])
         result[used] *= powers[exponents[used, index]]
     return result.T
+
+
+def horner(exponents: Sequence[Exponent], coefficients: Sequence[Any], point: Sequence[Any]) -> Any:
+    """A polynomial's value by nested Horner's rule, on the arrays of any library, one for each variable."""
+
+    def nested(members: list[int], index: int) -> Any:
+        if index == len(point):
+            return coefficients[members[0]]
+        total = None
+        for power in range(max(exponents[member][index] for member in members), -1, -1):
+            total = None if total is None else total * point[index]
+            if chosen := [member for member in members if exponents[member][index] == power]:
+                total = nested(chosen, index + 1) if total is None else total + nested(chosen, index + 1)
+        return total
+
+    return nested(list(range(len(exponents))), 0) if len(exponents) else 0.0
 
 
 def slack(constraints: Sequence[Polynomial], points: np.ndarray) -> np.ndarray:
@@ -60,7 +83,7 @@ def projected(region: Region, proposals: np.ndarray, steps: int = 12) -> np.ndar
             if slopes and len(outside):
                 gradient = np.stack([slope(points[outside]) for slope in slopes.values()], axis=1)
                 step = values[outside] / ((gradient**2).sum(axis=1) + 1e-30)
-                points[np.ix_(outside, list(slopes))] -= step[:, None] * gradient
+                points[outside[:, None], list(slopes)] -= step[:, None] * gradient
                 np.clip(points, -radii, radii, out=points)
     return points[slack(region.constraints, points) >= -1e-6]
 
@@ -87,6 +110,7 @@ class Proposal(NamedTuple):
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         states = len(self.centre)
         if not self.on_ball:
-            return random.uniform(-1, 1, (count, states))
+            steps = np.sqrt(_PRIMES[:states]) % 1  # A shifted Kronecker sequence is spread more evenly than chance.
+            return 2 * ((random.random(states) + np.arange(count)[:, None] * steps) % 1) - 1
         normal = random.standard_normal((count, states + 2))  # Dropping two coordinates of a sphere fills the ball.
         return self.centre + (normal[:, :states] / np.linalg.norm(normal, axis=1, keepdims=True)) @ self.shape.T

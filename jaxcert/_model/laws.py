@@ -44,7 +44,9 @@ class Law:
         family = families[self.name]
         shapes = (family.shapes or "").replace(",", " ").split()
         self._require(shapes, ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"])
-        values = {key: int(v.p) if v.q == 1 and abs(v) < 2**53 else approximate(v) for key, v in self.parameters.items()}
+        values = {
+            key: int(v.p) if v.q == 1 and abs(v) < 2**53 else approximate(v) for key, v in self.parameters.items()
+        }
         frozen = family(**values)
         if np.isnan(frozen.support()).any():
             raise self._out_of_range()
@@ -85,7 +87,7 @@ class Law:
         with precise(512 + 32 * order):
             standard = self._standard_moments(order)
             shift, stretch = (loc - centre) / radius, scale / radius
-            balls = [
+            balls: list[Ball] = [
                 sum(standard[j] * (math.comb(k, j) * stretch**j * shift ** (k - j)) for j in range(k + 1))
                 for k in range(order + 1)
             ]

@@ -102,8 +102,10 @@ class _Parser:
         return self.require(level(), False, start)
 
     def condition(self) -> Node:
-        start = self.token
-        return self.require(self.either(), True, start)
+        start, node = self.token, self.either()
+        if self.token.kind != "end" and self.token.text not in (",", ")"):
+            self.unexpected()
+        return self.require(node, True, start)
 
     def require(self, node: Node, condition: bool, start: _Token) -> Node:
         if condition and node.kind not in CONDITIONS:

@@ -108,14 +108,18 @@ def _pieces(system: System, geometry: Geometry, noise: Frame, library: Library) 
         Encloser(variables, cell, library).pieces(system.dynamics.updates, label)
         for label, cell in geometry.cells.items()
     )
-    pieces = []
+    pieces: list[Piece] = []
     for label, region, enclosures in found:
         if len(pieces) == MAX_PIECES:
             raise InputError(f"The dynamics have more than the limit of {MAX_PIECES} pieces. Merge some.")
         trimmed = map(Enclosure.trimmed, enclosures)
-        update = frame.shrink([e.polynomial + e.remainder * w for e, w in zip(trimmed, gens[-states - 1 : -1], strict=True)])
+        update = frame.shrink(
+            [e.polynomial + e.remainder * w for e, w in zip(trimmed, gens[-states - 1 : -1], strict=True)]
+        )
         for name, each in zip(system.states, update, strict=True):
             if norm(each) > _LARGEST_STEP:
-                raise InputError(f"One step can move {name} over 1e12 times the width of the safe set. Check the units.")
+                raise InputError(
+                    f"One step can move {name} over 1e12 times the width of the safe set. Check the units."
+                )
         pieces.append(Piece(label, region, tuple(update)))
     return tuple(pieces)

@@ -14,6 +14,7 @@ from jaxcert._model.rational import Q, Rational
 Polynomial: TypeAlias = Any  # flint.fmpq_mpoly
 Ring: TypeAlias = Any  # flint.fmpq_mpoly_ctx
 Exponent: TypeAlias = tuple[int, ...]
+TermList: TypeAlias = tuple[tuple[Exponent, Rational], ...]
 
 MAX_TERMS = 2_000_000
 MAX_TOTAL_DEGREE = 1000

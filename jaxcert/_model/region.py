@@ -119,7 +119,9 @@ class _BranchAndBound:
         if all(each(*corner) >= 0 for each in undecided):
             value = objective(*corner)
             self.attained = value if self.attained is None else max(self.attained, value)
-        heapq.heappush(self.heap, (-self.unit_box.termwise_maximum(objective), -next(self.order), [objective, *undecided]))
+        heapq.heappush(
+            self.heap, (-self.unit_box.termwise_maximum(objective), -next(self.order), [objective, *undecided])
+        )
 
     def run(self, splits: int) -> Rational | None:
         for _ in range(splits):

@@ -14,7 +14,8 @@ def write(barrier: Polynomial, states: Sequence[str], frame: Frame) -> str:
     """A Python expression in powers of the offsets from the frame's centre, which keeps it accurate in floats."""
     shifted = compose(barrier, [z + c for z, c in zip(ring_of(len(states)).gens(), frame.centre, strict=True)])
     offsets = [
-        f"({name} {'-' if c > 0 else '+'} {abs(c)})" if c else name for name, c in zip(states, frame.centre, strict=True)
+        f"({name} {'-' if c > 0 else '+'} {abs(c)})" if c else name
+        for name, c in zip(states, frame.centre, strict=True)
     ]
     text = ""
     for exponent, coefficient in sorted(terms(shifted), key=lambda term: sum(term[0])):

@@ -11,7 +11,7 @@ from jaxcert._model.approximation import Approximant
 from jaxcert._model.document import Place, at, table
 from jaxcert._model.expression import SMOOTH
 from jaxcert._model.frame import Frame
-from jaxcert._model.polynomial import Exponent
+from jaxcert._model.polynomial import Exponent, TermList
 from jaxcert._model.problem import exact_decimal, from_document
 from jaxcert._model.rational import Interval, Rational, rational
 from jaxcert._proof import barrier_text
@@ -34,7 +34,9 @@ class _Field:
 
     def fail(self, expected: str) -> NoReturn:
         with at(*self.place):
-            raise InputError(f"Expected {expected}, got {'nothing' if self.value is None else shorten(str(self.value))}.")
+            raise InputError(
+                f"Expected {expected}, got {'nothing' if self.value is None else shorten(str(self.value))}."
+            )
 
     def keys(self, *known: str) -> "_Field":
         table(self.value, *self.place, known=known or None)
@@ -79,6 +81,10 @@ class _Field:
     def exponent(self, variables: int) -> Exponent:
         powers = self.each(lambda power: power.whole(0, MAX_POWER), variables)
         return powers + (0,) * (variables - len(powers))
+
+    def terms(self, variables: int) -> TermList:
+        pairs = self.each(lambda entry: entry.each(lambda item: item, 2, 2))
+        return tuple((exponent.exponent(variables), value.number()) for exponent, value in pairs)
 
     def integers(self, count: int) -> tuple[int, ...]:
         row = self.value
@@ -139,6 +145,7 @@ def _evidence(evidence: _Field, names: Sequence[str]) -> Evidence:
     return Evidence(
         samples=evidence["samples"].whole(),
         digest=evidence["digest"].text(),
+        drawn=evidence["drawn"].of_type(bool, "true or false"),
         assume_iid=evidence["assume_iid"].of_type(bool, "true or false"),
         warnings=evidence["warnings"].each(_Field.text, 1000),
         box=evidence["box"].optional(box, ()),
@@ -151,7 +158,7 @@ def _evidence(evidence: _Field, names: Sequence[str]) -> Evidence:
 
 
 def _proof(proof: _Field, states: Sequence[str], noises: Sequence[str]) -> Proof:
-    proof.keys("boxes", "approximants", "slacks", "witness", "conditions")
+    proof.keys("boxes", "approximants", "slacks", "domain", "witness", "conditions")
     boxes, conditions = proof["boxes"].keys("states", "initial", "disturbances"), proof["conditions"].keys()
     variables = 2 * len(states) + len(noises) + 1
     return Proof(
@@ -162,6 +169,7 @@ def _proof(proof: _Field, states: Sequence[str], noises: Sequence[str]) -> Proof
         proof["slacks"].each(_Field.number),
         proof["witness"].by_name(states, _Field.number),
         {name: _argument(conditions[name], variables) for name in conditions.value},
+        proof["domain"].terms(len(states)),
     )
 
 
@@ -176,12 +184,8 @@ def _argument(field: _Field, variables: int) -> Argument:
     def split(entry: _Field) -> tuple[Exponent, int]:
         return entry.keys("label", "order")["label"].exponent(variables), entry["order"].whole(1, MAX_POWER)
 
-    def term(entry: _Field) -> tuple[Exponent, Rational]:
-        exponent, value = entry.each(lambda item: item, 2, 2)
-        return exponent.exponent(variables), value.number()
-
     def majorant(entry: _Field) -> Majorant:
-        return Majorant(entry.keys("label", "terms")["label"].exponent(variables), entry["terms"].each(term))
+        return Majorant(entry.keys("label", "terms")["label"].exponent(variables), entry["terms"].terms(variables))
 
     def square(entry: _Field) -> Square:
         entry.keys("inequalities", "basis", "shift", "factor")

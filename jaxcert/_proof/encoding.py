@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from jaxcert._methods.records import Claim, Evidence
+from jaxcert._model.polynomial import TermList
 from jaxcert._model.problem import system_of
 from jaxcert._model.rational import Interval, Rational, to_text
 from jaxcert._proof import barrier_text
@@ -45,8 +46,15 @@ def _box(box: Sequence[Interval], names: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _claim(claim: Claim) -> dict[str, Any]:
-    numbers = {key: to_text(value) for key, name in CLAIM_NUMBERS.items() if (value := getattr(claim, name)) is not None}
-    return {"method": claim.method, "degree": claim.degree, "delta": to_text(claim.delta), "horizon": claim.horizon} | numbers
+    numbers = {
+        key: to_text(value) for key, name in CLAIM_NUMBERS.items() if (value := getattr(claim, name)) is not None
+    }
+    return {
+        "method": claim.method,
+        "degree": claim.degree,
+        "delta": to_text(claim.delta),
+        "horizon": claim.horizon,
+    } | numbers
 
 
 def _evidence(evidence: Evidence, names: Sequence[str]) -> dict[str, Any]:
@@ -56,12 +64,22 @@ def _evidence(evidence: Evidence, names: Sequence[str]) -> dict[str, Any]:
         "cells": [_box(cell, names) for cell in evidence.cells],
         "pilot": evidence.pilot,
         "moments": [
-            {"exponent": list(exponent), "mean": to_text(m.mean), "mean_square": to_text(m.mean_square), "interval": _texts(m[2:])}
+            {
+                "exponent": list(exponent),
+                "mean": to_text(m.mean),
+                "mean_square": to_text(m.mean_square),
+                "interval": _texts(m[2:]),
+            }
             for exponent, m in evidence.moments.items()
         ],
         "feature_bound": evidence.feature_bound and to_text(evidence.feature_bound),
     }
-    always = {"samples": evidence.samples, "digest": evidence.digest, "assume_iid": evidence.assume_iid}
+    always = {
+        "samples": evidence.samples,
+        "digest": evidence.digest,
+        "drawn": evidence.drawn,
+        "assume_iid": evidence.assume_iid,
+    }
     return always | {"warnings": list(evidence.warnings)} | {key: item for key, item in optional.items() if item}
 
 
@@ -81,6 +99,7 @@ def _proof(proof: Proof, states: Sequence[str], noises: Sequence[str]) -> dict[s
             for each in proof.approximants
         ],
         "slacks": _texts(proof.slacks),
+        "domain": _terms(proof.domain),
         "witness": dict(zip(states, _texts(proof.witness), strict=True)),
         "conditions": {name: _argument(argument) for name, argument in proof.arguments.items()},
     }
@@ -91,13 +110,14 @@ def _short(exponent: Sequence[int]) -> list[int]:
     return list(exponent[: max((index + 1 for index, power in enumerate(exponent) if power), default=0)])
 
 
+def _terms(terms: TermList) -> list[list[Any]]:
+    return [[_short(exponent), to_text(value)] for exponent, value in terms]
+
+
 def _argument(argument: Argument) -> dict[str, Any]:
     return {
         "split": [{"label": _short(label), "order": order} for label, order in argument.split],
-        "majorants": [
-            {"label": _short(label), "terms": [[_short(exponent), to_text(value)] for exponent, value in terms]}
-            for label, terms in argument.majorants
-        ],
+        "majorants": [{"label": _short(label), "terms": _terms(terms)} for label, terms in argument.majorants],
         "parts": [
             [
                 {

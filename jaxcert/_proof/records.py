@@ -8,7 +8,7 @@ from jaxcert._methods.conditions import Split
 from jaxcert._methods.records import Claim, Evidence
 from jaxcert._model.approximation import Approximant
 from jaxcert._model.frame import Frame
-from jaxcert._model.polynomial import Exponent, Polynomial
+from jaxcert._model.polynomial import Exponent, Polynomial, TermList
 from jaxcert._model.problem import Problem
 from jaxcert._model.rational import Rational
 
@@ -26,7 +26,7 @@ class Majorant(NamedTuple):
     """A polynomial that is at least the absolute coefficient of a label on the region."""
 
     label: Exponent
-    terms: tuple[tuple[Exponent, Rational], ...]
+    terms: TermList
 
 
 class Argument(NamedTuple):
@@ -48,6 +48,7 @@ class Proof:
     slacks: tuple[Rational, ...]
     witness: tuple[Rational, ...]
     arguments: Mapping[str, Argument]
+    domain: TermList = ()
 
 
 @dataclass(frozen=True, eq=False)

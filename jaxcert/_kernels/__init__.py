@@ -1,0 +1,1 @@
+"""JAX kernels. Each streams fixed-size chunks, so that a new count, seed or coefficient compiles nothing."""

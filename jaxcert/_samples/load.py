@@ -1,0 +1,100 @@
+"""From whatever the user has to the samples of a problem's disturbances."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxcert._errors import InputError
+from jaxcert._model.problem import Problem, system_of
+from jaxcert._model.system import System
+from jaxcert._samples.independence import diagnose
+from jaxcert._samples.read import read_table
+from jaxcert._samples.stream import Stream
+from jaxcert._samples.table import ReadOptions, Table
+
+Codes = float | str | Sequence[float | str]
+
+
+class _Loaded(np.ndarray):
+    """An array that remembers what its reading had to report, so that a certificate can keep that."""
+
+    notes: tuple[str, ...] = ()
+    keep: Codes = ()
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.notes, self.keep = getattr(source, "notes", ()), getattr(source, "keep", ())
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def load_samples(
+    source: Any,
+    problem: Problem,
+    *,
+    missing: Codes = (),
+    keep: Codes = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    layout: str | None = None,
+) -> np.ndarray:
+    """Read a problem's disturbances from a file, an array or a DataFrame, as an array (samples, disturbances).
+
+    Rows with a missing value are dropped, and `certify` reports them. The keywords settle what a file leaves open,
+    as for `inspect`.
+    """
+    options = ReadOptions(missing, encoding, separator, decimal, sheet, layout, keep)  # type: ignore[arg-type]
+    table = _read(source, system_of(problem), options)
+    loaded = table.values.view(_Loaded)
+    loaded.notes, loaded.keep = table.warnings, keep
+    return loaded
+
+
+def _read(source: Any, system: System, options: ReadOptions | None = None) -> Table:
+    notes, keep = (source.notes, source.keep) if isinstance(source, _Loaded) else ((), ())
+    options = options or ReadOptions(keep=keep)  # type: ignore[arg-type]
+    plain = np.asarray(source) if isinstance(source, _Loaded) else source
+    table = read_table(plain, [each.column for each in system.disturbances], options)
+    return replace(table, warnings=tuple(dict.fromkeys(notes + table.warnings)))
+
+
+@dataclass(frozen=True)
+class Source:
+    """Samples, with what a certificate records about where they came from."""
+
+    stream: Stream
+    drawn: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def as_given(system: System, samples: Any, draw: int | None, seed: int) -> Source:
+    """The given samples, or else `draw` of them from the declared distributions."""
+    if samples is not None:
+        table = _read(samples, system)
+        return Source(Stream.of(system.disturbances, table.values), warnings=table.warnings)
+    if draw is None:
+        raise InputError("There are no samples. Give a file with --samples, or draw M of them with --draw M.")
+    return Source(Stream.drawn(system, draw, seed), drawn=True)
+
+
+def screened(system: System, samples: Any, draw: int | None, seed: int, assume_iid: bool) -> Source:
+    """The same, with given samples tested for being independent and identically distributed."""
+    if samples is None:
+        return as_given(system, None, draw, seed)
+    table = _read(samples, system)
+    found = diagnose(table.names, table.values)
+    if found.refusals and not assume_iid:
+        raise InputError(
+            " ".join(found.refusals) + " Every guarantee needs independent samples. Thin the log, model the "
+            "dependence as a state, or pass --assume-iid (assume_iid=True), which the certificate records."
+        )
+    return Source(
+        Stream.of(system.disturbances, table.values), warnings=table.warnings + found.warnings + found.refusals
+    )

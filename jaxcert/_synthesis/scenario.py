@@ -1,0 +1,86 @@
+"""The optimum of the paper's scenario programme, from the few samples that bind it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcert._errors import SolverFailure
+from jaxcert._methods.conditions import BARRIER, LEVEL
+from jaxcert._methods.registry import METHODS
+from jaxcert._methods.scenario import cell_steps
+from jaxcert._model.rational import Interval, Q, from_float
+from jaxcert._proof.checker import barrier_conditions
+from jaxcert._sos.cones import Solution
+from jaxcert._sos.programme import Programme
+from jaxcert._sos.relaxation import Accuracy
+from jaxcert._synthesis.cover import Cover, cell_around
+from jaxcert._synthesis.task import Found, Task
+
+TOLERANCE = 1e-4  # What bounded terms may cost, for coefficients at their bound.
+TIE_BREAK = 1e-2  # The weight of the barrier's mean where an initial set is the aim.
+ROUNDS = 100
+
+
+def synthesise(task: Task) -> Found | None:
+    """Solve for some samples, add those that the solution fails, and repeat until all are proven to hold.
+
+    Each sample's constraint depends on that sample alone, so the result is the optimum for all of them.
+    """
+    assert task.samples is not None
+    samples = np.unique(task.samples.array(), axis=0)
+    master = _Master(task)
+    adding = sorted({*samples.argmin(axis=0), *samples.argmax(axis=0)})
+    for _ in range(ROUNDS):
+        with task.stage("proof"):
+            solution = master.solve(samples[adding])
+        if solution is None or (task.cloud.values @ (barrier := solution.unknowns[master.columns])).max() <= 0:
+            return None
+        samples = np.delete(samples, adding, axis=0)
+        with task.stage("cover"):
+            cover = Cover(task, barrier, samples)
+            if not (adding := cover.failures()):
+                return master.found(solution, cover)
+    raise SolverFailure(f"The scenario programme did not settle in {ROUNDS} rounds.")
+
+
+class _Master:
+    """The programme for the samples added so far, in units in which the barrier is about one in size."""
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.unknowns = task, task.unknowns(LEVEL)
+        self.columns = self.unknowns.columns(BARRIER)
+        self.initial = task.plant.geometry.start is not None and METHODS[task.claim.method].uniform
+        sizes = np.abs(task.in_user_units).max(axis=0)
+        self.unit = 1 / sizes[[sum(exponent) <= 2 for exponent in task.basis]].max()
+        self.accuracy = Accuracy(
+            self.unknowns.vector({BARRIER: np.minimum(1 / (sizes * self.unit), 10)}, 1.0), TOLERANCE
+        )
+        self.programme = Programme(self.unknowns, task.margin)
+        self.cells: list[tuple[Interval, ...]] = []
+        claim = replace(task.claim, level=Q(0) if self.initial else None)
+        for condition in barrier_conditions(task.plant, task.reach.slacks, claim, task.evidence):
+            self.programme.add(condition, self.accuracy)
+
+    def solve(self, samples: np.ndarray) -> Solution | None:
+        task, unknowns = self.task, self.unknowns
+        for sample in samples:
+            cell = cell_around(sample[None])
+            for condition in cell_steps(task.plant, cell, task.claim.gamma, len(self.cells)):
+                self.programme.add(condition, self.accuracy)
+            self.cells.append(cell.box)
+        cones, matrix = self.programme.assembled(), task.in_user_units * self.unit
+        # Where the units put a bound far out of reach, a nearer one keeps the programme well scaled.
+        matrix = matrix / np.minimum(1e4 * np.abs(matrix).max(axis=1, keepdims=True), 1 - 10 * task.margin)
+        cones.non_negative(unknowns.rows({BARRIER: np.vstack([matrix, -matrix])}, 1.0))
+        mean = task.cloud.values.mean(axis=0) * (TIE_BREAK if self.initial else 1)
+        return self.programme.minimise(
+            cones, -unknowns.vector({BARRIER: mean, LEVEL: float(self.initial)}), task.solver
+        )
+
+    def found(self, solution: Solution, cover: Cover) -> Found:
+        """Everything scaled up to the coefficient bound. The conditions are homogeneous, so the proofs scale too."""
+        task, factor = self.task, self.unit * float(self.task.claim.coefficient_bound)
+        arguments = self.programme.arguments(solution, factor) | cover.arguments(len(self.cells), factor)
+        level = from_float(solution.unknowns[self.unknowns.columns(LEVEL)][0] * factor) if self.initial else None
+        evidence = replace(task.evidence, cells=(*self.cells, *cover.cells))
+        return Found(replace(task.claim, level=level), evidence, solution.unknowns[self.columns] * factor, arguments)

@@ -1,0 +1,129 @@
+"""What every synthesis starts from and ends with."""
+
+import functools
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcert._errors import SolverFailure
+from jaxcert._methods import barriers
+from jaxcert._methods.conditions import BARRIER
+from jaxcert._methods.records import Claim, Evidence
+from jaxcert._model.floating import Terms
+from jaxcert._model.plant import Plant
+from jaxcert._model.polynomial import Exponent, Polynomial, TermList, compose, from_terms, ring_of
+from jaxcert._model.rational import Q, Rational, from_float, round_up
+from jaxcert._model.settings import Settings
+from jaxcert._model.system import System
+from jaxcert._proof.records import Argument
+from jaxcert._samples.stream import Stream
+from jaxcert._search.sampling import Cloud
+from jaxcert._sos.affine import Unknowns, composed
+from jaxcert._sos.programme import Programme, rounded
+from jaxcert._sos.relaxation import Accuracy
+from jaxcert._sos.solvers import Solver
+from jaxcert._sos.symmetry import barrier_basis
+
+CLOUD = 2**15
+
+
+class Reach(NamedTuple):
+    """X̂, by the slack of each face, and the proof that it holds every next state."""
+
+    slacks: tuple[Rational, ...]
+    arguments: Mapping[str, Argument]
+
+
+class Found(NamedTuple):
+    """A barrier with the claim that it should prove. `scaled` has its coefficients in the scaled states."""
+
+    claim: Claim
+    evidence: Evidence
+    scaled: np.ndarray
+    arguments: Mapping[str, Argument]
+    domain: TermList = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`margin` is what each condition keeps to spare for rounding. `stage` times and reports a named stage."""
+
+    plant: Plant
+    claim: Claim
+    evidence: Evidence
+    settings: Settings
+    samples: Stream | None
+    solver: Solver
+    margin: float
+    stage: Callable[[str], AbstractContextManager[None]]
+
+    @cached_property
+    def basis(self) -> tuple[Exponent, ...]:
+        return barrier_basis(self.plant, self.claim.degree)
+
+    @cached_property
+    def cloud(self) -> Cloud:
+        """The same states whatever the samples and the seed, as the scenario theorem needs."""
+        return _cloud(self.plant.system, self.basis)
+
+    @cached_property
+    def reach(self) -> Reach:
+        with self.stage("reach"):
+            return _reach(self.plant, self.solver, self.margin)
+
+    def unknowns(self, *numbers: str) -> Unknowns:
+        return Unknowns({BARRIER: self.basis} | dict.fromkeys(numbers, (self.basis[0],)))
+
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, 2])
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """The size of each coefficient in a barrier with a mean square of one, for want of a candidate."""
+        return np.linalg.norm(self.cloud.whitening, axis=1) / np.sqrt(len(self.basis))
+
+    def terms(self, scaled: np.ndarray) -> Terms:
+        return Terms(np.array(self.basis), scaled)
+
+    def exact(self, scaled: np.ndarray) -> Polynomial:
+        """The barrier in the user's units, with rational coefficients."""
+        ring = ring_of(self.plant.states)
+        barrier = from_terms(ring, zip(self.basis, rounded(scaled), strict=True))
+        return compose(barrier, self.plant.geometry.frame.shrink(ring.gens()))
+
+    @cached_property
+    def in_user_units(self) -> np.ndarray:
+        """The matrix from scaled coefficients to those of the monomials in the user's units."""
+        return composed(self.basis, self.plant.geometry.frame.shrink(ring_of(self.plant.states).gens())).matrix
+
+    def witness(self, best: np.ndarray) -> tuple[Rational, ...]:
+        """The state of the cloud with the highest score, in the user's units."""
+        point = self.cloud.points[int(np.argmax(best))]
+        return tuple(self.plant.geometry.frame.expand([Q(round(each * 10**9), 10**9) for each in point]))
+
+
+@functools.lru_cache(maxsize=4)
+def _cloud(system: System, basis: tuple[Exponent, ...]) -> Cloud:
+    count = max(4096, min(CLOUD, 2**25 // (len(basis) * len(basis[0]))))
+    return Cloud(system.geometry.uniform(count, np.random.default_rng(0)), basis)
+
+
+@functools.lru_cache(maxsize=32)
+def _reach(plant: Plant, solver: Solver, margin: float) -> Reach:
+    """The least slack for each face."""
+    names = [barriers.slack(index) for index in range(len(plant.geometry.safe.constraints))]
+    unknowns = Unknowns(dict.fromkeys(names, ((0,) * plant.states,)))
+    programme = Programme(unknowns, 10 * margin)
+    for condition in barriers.reach(plant):
+        programme.add(condition, Accuracy(unknowns.vector({}, 1.0), 2e-3))
+    cones = programme.assembled()
+    cones.non_negative(np.eye(unknowns.size)[1:] - 1e-3 * np.eye(unknowns.size)[0])  # X̂ less X keeps an interior.
+    solution = programme.minimise(cones, np.ones(unknowns.size), solver)
+    if solution is None:
+        raise SolverFailure("The solver found no bound of the next states.")
+    slacks = tuple(round_up(from_float(each + 1e-5), 4) for each in solution.unknowns[1 : unknowns.size])
+    return Reach(slacks, programme.arguments(solution))

@@ -1,0 +1,182 @@
+"""A robust barrier with the largest certified volume: search, repair, then climb between proven barriers."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcert._errors import SolverFailure
+from jaxcert._methods.conditions import BARRIER, LEVEL, Condition
+from jaxcert._model.polynomial import TermList
+from jaxcert._model.rational import Q, Rational, from_float, round_up
+from jaxcert._proof.checker import barrier_conditions
+from jaxcert._search.candidates import largest_sets
+from jaxcert._search.sampling import points_of, rows_of
+from jaxcert._sos.cones import Cones, Solution
+from jaxcert._sos.programme import Programme, rounded
+from jaxcert._sos.relaxation import Accuracy
+from jaxcert._synthesis.boundary import outwards
+from jaxcert._synthesis.task import Found, Task
+
+PAPER_GAMMA = Q(99, 100)
+TRIES = 3
+CLIMBS = 8
+STRIDE = 0.04
+GAIN = 0.002  # A climb that adds less volume than this is the last.
+TOLERANCE = 0.01  # What bounded terms may cost, as a share of the typical value of a condition.
+BAND = 0.1  # A local candidate, with a mean square of one, gets the domain where it is above -BAND.
+LOCAL_GAIN = 1.15  # Steps are asked for on a domain only where that promises this many times the volume.
+_DISTANCE = "distance"
+
+
+class _Try(NamedTuple):
+    """A value of γ with a candidate. It is worth a try while nothing proven scores `promise`."""
+
+    gamma: Rational
+    candidate: np.ndarray | None = None
+    promise: float = 0
+    domain: TermList = ()
+
+
+def synthesise(task: Task) -> Found | None:
+    best, failure = None, None
+
+    def score() -> float:
+        return best.score if best else 0.0
+
+    for attempt in _tries(task, score):
+        if best is None or best.score < attempt.promise:
+            with task.stage("proof"):
+                cone = _Cone(task, attempt)
+                try:
+                    cone.climb()
+                except SolverFailure as error:
+                    failure = failure or error
+            best = cone if cone.score > score() else best
+    if best is None and failure is not None:
+        raise failure
+    return best.found() if best else None
+
+
+def _conditions(task: Task, gamma: Rational, domain: TermList = ()) -> list[Condition]:
+    claim = replace(task.claim, gamma=gamma, level=Q(0))
+    return barrier_conditions(task.plant, task.reach.slacks, claim, task.evidence, domain)
+
+
+def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
+    """Candidates with steps on the whole safe set; then, where `score` leaves much to gain, on a part of it."""
+    _conditions(task, PAPER_GAMMA)  # Prove X̂ first, so that it is not timed as search.
+    if not task.settings.search:
+        yield _Try(task.claim.gamma or PAPER_GAMMA)
+        return
+    for initial in (True, False) if task.plant.geometry.start else (False,):
+        yield from _searched(task, initial, local=False)
+        if (score() - initial) * LOCAL_GAIN < 1:
+            yield from _searched(task, initial, local=True)
+        if score() > initial:
+            return
+
+
+def _searched(task: Task, initial: bool, local: bool) -> Iterator[_Try]:
+    """The best candidates whose γ differ. One that violates a sampled condition promises nothing."""
+
+    def conditions(gamma: Rational) -> list[Condition]:
+        return [each for each in _conditions(task, gamma) if initial or each.kind != "initial"]
+
+    given, band = task.claim.gamma, 2 * BAND if local else 1e30
+    with task.stage("search"):
+        held = None if given is None else float(given)
+        found = largest_sets(conditions, task.plant, task.unknowns(LEVEL), task.cloud, held, band, task.random())
+    decays: list[float] = []
+    for coefficients, gamma, volume, violation in found:
+        decay = min(max(1 - gamma, 1e-9), 0.98)
+        if any(0.6 < decay / other < 1.6 for other in decays) or (violation and decays) or len(decays) == TRIES:
+            continue
+        decays.append(decay)
+        promise = (initial + (volume / LOCAL_GAIN if local else volume - 0.02)) * (not violation)
+        domain = rounded(coefficients + BAND * (np.arange(len(coefficients)) == 0), 24) if local else ()
+        yield _Try(
+            given or 1 - round_up(from_float(decay), 3),
+            coefficients,
+            promise,
+            tuple(zip(task.basis, domain, strict=False)),
+        )
+
+
+class _Cone:
+    """The barriers for one γ form a convex cone, proofs included. So any point between two proven ones is proven.
+
+    `score` is the sampled volume of the best so far, plus one where it certifies the initial set.
+    """
+
+    def __init__(self, task: Task, attempt: _Try) -> None:
+        self.task, self.cloud = task, task.cloud
+        self.gamma, self.candidate, _, self.domain = attempt
+        self.initial = task.plant.geometry.start is not None
+        self.unknowns = task.unknowns(LEVEL, _DISTANCE)
+        self.columns, self.level = self.unknowns.columns(BARRIER), self.unknowns.vector({LEVEL: 1.0})
+        self.score, self.solution = 0.0, Solution(np.empty(0), [], np.empty(0))
+        self.programme = Programme(self.unknowns, task.margin)
+        reference = self.unknowns.vector({BARRIER: task.typical if self.candidate is None else self.candidate}, 1.0)
+        for condition in _conditions(task, self.gamma, self.domain):
+            points = points_of(condition, task.plant, self.cloud.points, 64, task.random())
+            values = np.nan_to_num(rows_of(condition, task.plant, self.unknowns, points) @ reference)
+            self.programme.add(condition, Accuracy(reference, TOLERANCE * np.abs(values).sum() / max(len(values), 1)))
+
+    def climb(self) -> None:
+        stride = STRIDE
+        if self.candidate is not None:
+            with contextlib.suppress(SolverFailure):  # The next solve will raise it again if it lasts.
+                self._consider(self._nearest(self.candidate, stride))
+        if not self.score:
+            self._consider(self._highest_mean())
+        for _ in range(CLIMBS):
+            before = self.score
+            if not before or before > 1 + self.initial - GAIN:
+                break
+            stride *= 3 if self._consider(self._nearest(self.solution.unknowns[self.columns], stride)) > 0.9 else 1
+            if self.score < before + GAIN:
+                break
+
+    def found(self) -> Found:
+        level = from_float(self.level @ self.solution.unknowns[: len(self.level)]) if self.initial else None
+        claim = replace(self.task.claim, gamma=self.gamma, level=level)
+        arguments = self.programme.arguments(self.solution)
+        return Found(claim, self.task.evidence, self.solution.unknowns[self.columns], arguments, self.domain)
+
+    def _consider(self, other: Solution | None) -> float:
+        """Move to the best point on the line to another solution, and return how far along it that is."""
+        if other is None:
+            return 0.0
+        start = self.solution if self.score else other
+        steps = np.linspace(0, 1, 21)
+        ends = np.stack([start.unknowns, other.unknowns])[:, : self.unknowns.size]
+        first, last = ends[:, self.columns] @ self.cloud.values.T
+        volumes = np.array([np.mean((1 - step) * first + step * last > 0) for step in steps])
+        scores = volumes + self.initial * (volumes > 0) * (np.interp(steps, (0, 1), ends @ self.level) > 0)
+        step = float(steps[np.argmax(scores)])
+        self.score, self.solution = float(scores.max()), start.towards(other, step)
+        return step
+
+    def _highest_mean(self) -> Solution | None:
+        """The paper's aim, over barriers with a mean square of at most one."""
+        cones, coloured = self.programme.assembled(), np.linalg.inv(self.cloud.whitening)
+        cones.norm_at_most(self.unknowns.vector({}, 1.0), self.unknowns.rows({BARRIER: coloured}))
+        return self._solved(cones, -self.unknowns.vector({BARRIER: self.cloud.values.mean(axis=0)}))
+
+    def _nearest(self, coefficients: np.ndarray, stride: float) -> Solution | None:
+        """The barrier whose zero set is nearest to that of `coefficients` moved outwards by `stride`."""
+        metric, target, slope = outwards(self.cloud, coefficients, stride)
+        cones, distance = self.programme.assembled(), self.unknowns.vector({_DISTANCE: 1.0})
+        cones.norm_at_most(distance, self.unknowns.rows({BARRIER: metric}, -metric @ target))
+        farthest = self.unknowns.vector({}, 2 + 2 * float(np.linalg.norm(metric @ target)))
+        cones.non_negative(np.stack([self.unknowns.vector({BARRIER: slope}, -1.0), farthest - distance]))
+        return self._solved(cones, distance)
+
+    def _solved(self, cones: Cones, objective: np.ndarray) -> Solution | None:
+        if self.initial:  # A positive level on the initial set comes before any volume.
+            cones.non_negative((self.unknowns.vector({}, 1e-3) - self.level)[None])
+            objective = objective - (100 if self.score == 0 or self.score > 1 else 1e-3) * self.level
+        return self.programme.minimise(cones, objective, self.task.solver)
