@@ -1,0 +1,1 @@
+"""Pictures in the user's units and names. They need neither JAX nor CVXPY, and no proof rests on them."""
