@@ -12,8 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from jaxcert._sos.size import require_memory
-from jaxcert._sos.solvers import Solver
+from jaxcert._sos.solvers import Solver, Tolerances
 
 _PACKED_SIDE = 24  # Small Gram matrices share one block-diagonal cone, since each cone has a fixed overhead.
 
@@ -68,6 +67,10 @@ class Cones:
     def add_to_rows(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
         self.sides.append((0, sparse.coo_array((values, (rows, columns)))))
 
+    def subtract(self, rows: np.ndarray, column: int, weight: float) -> None:
+        """Take weight * x[column] from the left of each of these rows."""
+        self.add_to_rows(rows, np.full(len(rows), column), np.full(len(rows), -weight))
+
     def non_negative(self, matrix: np.ndarray) -> None:
         """matrix @ x >= 0."""
         rows = self.add_rows(matrix)
@@ -77,26 +80,25 @@ class Cones:
         """‖matrix @ x‖₂ <= bound @ x."""
         self.balls.append(self.add_rows(np.vstack([bound, matrix])))
 
-    def charge_absolute(self, matrix: np.ndarray, payers: np.ndarray, prices: np.ndarray) -> None:
-        """Put prices[i] @ |matrix @ x|, or more, on the right of the row payers[i]."""
-        own, count = self.add_rows(matrix), len(matrix)
+    def absolute_sums(self, matrix: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """New unknowns, each at least prices[i] @ |matrix @ x|. Returns their columns."""
+        count, columns = len(matrix), self.add_columns(len(prices))
+        own, sums = self.add_rows(matrix), self.add_rows(np.zeros((len(prices), 1)))
+        self.add_to_rows(sums, columns, np.ones(len(prices)))
         payer, slot = np.nonzero(prices)
+        slots, rows = np.concatenate([np.arange(count), slot]), np.concatenate([own, sums[payer]])
         for sign in (1.0, -1.0):
-            slots, rows = np.concatenate([np.arange(count), slot]), np.concatenate([own, payers[payer]])
-            self.scalars.append(
-                (count, Entries(slots, rows, np.concatenate([np.full(count, sign), prices[payer, slot]])))
-            )
+            values = np.concatenate([np.full(count, sign), prices[payer, slot]])
+            self.scalars.append((count, Entries(slots, rows, values)))
+        return columns
 
     def add_gram(self, side: int, entries: Entries) -> int:
         """A positive semidefinite matrix, whose entry (i, j) has the slot i * side + j."""
         self.grams.append((side, entries))
         return len(self.grams) - 1
 
-    def minimise(self, objective: np.ndarray, solver: Solver, *, precise: bool = False) -> Solution | None:
+    def minimise(self, objective: np.ndarray, solver: Solver, tolerances: Tolerances) -> Solution | None:
         """The best solution, or None where there is provably none."""
-        require_memory(
-            self.rows, [(side, len(np.unique(entries.rows))) for side, entries in self.grams], solver.name == "clarabel"
-        )
         left = self._left()
         used = np.flatnonzero(abs(left).sum(axis=0)[1:]) + 1
         costs = np.pad(objective, (0, self.columns - len(objective)))
@@ -108,7 +110,7 @@ class Cones:
         linear = [sparse.vstack([self._matrix(*each) for each in self.scalars])] if self.scalars else []
         signs = [matrix @ duals >= 0 for matrix in linear]
         aim = cp.Minimize(left[:, [0]].toarray().ravel() @ duals)
-        if not solver.solve(cp.Problem(aim, [balance, *signs, *balls, *definite]), precise):
+        if not solver.solve(cp.Problem(aim, [balance, *signs, *balls, *definite]), tolerances):
             return None
         unknowns, grams = np.zeros(self.columns), [np.empty(0)] * len(self.grams)
         unknowns[0], unknowns[used] = 1.0, balance.dual_value
@@ -134,9 +136,11 @@ class Cones:
     def _packs(self) -> list[tuple[int, sparse.csr_array, list[tuple[int, slice]]]]:
         """Cones, each with its side, its matrix, and the place of each Gram matrix on its diagonal."""
         groups: list[list[tuple[int, slice]]] = []
-        for index, (side, _) in enumerate(self.grams):
-            if not groups or groups[-1][-1][1].stop + side > _PACKED_SIDE:
-                groups.append([])
+        last_row = -1
+        for index, (side, entries) in enumerate(self.grams):
+            if entries.rows.min() > last_row or groups[-1][-1][1].stop + side > _PACKED_SIDE:
+                groups.append([])  # Gram matrices of different parts stay apart, so that their rows stay independent.
+            last_row = max(last_row, entries.rows.max())
             start = groups[-1][-1][1].stop if groups[-1] else 0
             groups[-1].append((index, slice(start, start + side)))
         packs = []

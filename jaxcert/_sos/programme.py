@@ -13,8 +13,8 @@ from jaxcert._proof.records import Argument, Majorant, Square
 from jaxcert._sos.affine import Affine, Unknowns, by_label, keys_of, total
 from jaxcert._sos.cones import Cones, Entries, Solution
 from jaxcert._sos.relaxation import Accuracy, Block, Plan, monomial_bounds, plan, support
-from jaxcert._sos.size import require_memory
-from jaxcert._sos.solvers import Solver
+from jaxcert._sos.size import PartSize, require_memory
+from jaxcert._sos.solvers import Solver, Tolerances
 
 _FACTOR_BITS = 44
 
@@ -46,12 +46,14 @@ class _Majorant(NamedTuple):
 class Programme:
     """Conditions over shared unknowns. Each is met with a margin to spare, so that it survives rounding."""
 
-    def __init__(self, unknowns: Unknowns, margin: float) -> None:
+    def __init__(self, unknowns: Unknowns, margin: float, solver: Solver) -> None:
         self.unknowns = unknowns
+        self.solver = solver
         self.margin = margin
         self.cones = Cones(unknowns.size)
         self._proofs: dict[str, tuple[Plan, list[_Majorant], list[_Part]]] = {}
-        self._charges: list[tuple[int, np.ndarray]] = []
+        self._charges: list[tuple[np.ndarray, np.ndarray]] = []
+        self._sizes: list[PartSize] = []
 
     def add(self, condition: Condition, accuracy: Accuracy) -> None:
         labels = by_label(condition, self.unknowns)
@@ -91,7 +93,8 @@ class Programme:
     ) -> list[_Part]:
         """One part for each sum. They share the blocks, and one bound of all terms that the blocks do not carry."""
         keys, bounds = keys_of(exponents := support(blocks)), monomial_bounds(condition.region, exponents)
-        require_memory(self.cones.rows + len(keys) * len(sums), [(len(block.basis), len(keys)) for block in blocks])
+        self._sizes += [PartSize(len(keys), [len(block.basis) for block in blocks])] * len(sums)
+        require_memory(self._sizes, self.cones.columns, self.solver.name)
         entries = [_entries(block, keys) for block in blocks]
         parts = []
         for summands in sums:
@@ -119,47 +122,54 @@ class Programme:
         count = min(int((left > max(0.05 * sizes.sum(), 1e-7)).sum()), max(rows // 2, 4 * self.unknowns.size))
         exact, rest = order[:count], order[count:]
         if count:
-            self.cones.charge_absolute(
-                tail[exact] / sizes[exact, None], payers, np.tile(sizes[exact], (len(payers), 1))
-            )
-        self._charges += [(payer, np.abs(tail[rest]).sum(axis=0)) for payer in payers]
+            unit = sizes[exact].max()
+            (column,) = self.cones.absolute_sums(tail[exact] / sizes[exact, None], sizes[None, exact] / unit)
+            self.cones.subtract(payers, column, unit)
+        self._charges.append((payers, np.abs(tail[rest]).sum(axis=0)))
 
     def assembled(self) -> Cones:
         """A copy of the cones, complete, to which further constraints on the unknowns may be added."""
         cones = self.cones.copy()
-        payers, prices = (np.array(each) for each in zip(*self._charges, strict=True))
-        cones.add_to_rows(payers, 0 * payers, -prices[:, 0])
-        if len(charged := np.flatnonzero(prices[:, 1:].max(axis=0) > 1e-14) + 1):
-            cones.charge_absolute(np.eye(self.unknowns.size)[charged], payers, prices[:, charged])
+        for payers, prices in self._charges:
+            cones.subtract(payers, 0, prices[0])
+        owing = [(payers, prices[1:]) for payers, prices in self._charges if prices[1:].max(initial=0) > 1e-14]
+        if owing:
+            units, prices = [each.max() for _, each in owing], np.array([each / each.max() for _, each in owing])
+            charged = np.flatnonzero(prices.any(axis=0))
+            columns = cones.absolute_sums(np.eye(self.unknowns.size)[1 + charged], prices[:, charged])
+            for (payers, _), column, unit in zip(owing, columns, units, strict=True):
+                cones.subtract(payers, column, unit)
         return cones
 
-    def minimise(self, cones: Cones, objective: np.ndarray, solver: Solver) -> Solution | None:
+    def minimise(self, cones: Cones, objective: np.ndarray) -> Solution | None:
         """The best solution of these assembled cones, or None where there is none."""
         try:
-            solution = cones.minimise(objective, solver)
+            solution = cones.minimise(objective, self.solver, Tolerances(self.margin / 1000, 1e-5))
             if solution is not None and not (shortfall := self._shortfall(solution)) < 0.9 * self.margin:
-                raise Inaccurate(f"The solver {solver.name} was not accurate enough for an exact proof.", shortfall)
+                raise Inaccurate(
+                    f"The solver {self.solver.name} was not accurate enough for an exact proof.", shortfall
+                )
         except SolverFailure:
             # A programme that misses by no more than its margin defeats any solver. One with room to spare does not.
-            widest, extra = self._widest(cones, solver)
+            widest, extra = self._widest(cones)
             if widest is None or extra < 2 * self.margin:
                 return None
             raise
         return solution
 
-    def prove(self, solver: Solver) -> Solution | None:
+    def prove(self) -> Solution | None:
         """Proofs for conditions with no unknowns, or None where one of them cannot keep its margin."""
-        solution, extra = self._widest(self.assembled(), solver)
+        solution, extra = self._widest(self.assembled())
         return solution if solution is not None and self._shortfall(solution) < 0.9 * self.margin + extra else None
 
-    def _widest(self, cones: Cones, solver: Solver) -> tuple[Solution | None, float]:
+    def _widest(self, cones: Cones) -> tuple[Solution | None, float]:
         """The solution that adds the most, up to one, to every margin. What it adds may be negative."""
         cones, rows = cones.copy(), np.array([part.rows[0] for part in self._parts()])
         (column,) = cones.add_columns(1)
-        cones.add_to_rows(rows, np.full(len(rows), column), -np.ones(len(rows)))
+        cones.subtract(rows, column, 1.0)
         extra = (np.arange(cones.columns) == column).astype(float)
         cones.non_negative(((np.arange(cones.columns) == 0) - extra)[None])
-        solution = cones.minimise(-extra, solver, precise=True)
+        solution = cones.minimise(-extra, self.solver, Tolerances(self.margin / 1000, self.margin / 100))
         return solution, 0.0 if solution is None else float(solution.unknowns[column])
 
     def _parts(self) -> Iterator[_Part]:

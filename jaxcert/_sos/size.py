@@ -1,6 +1,7 @@
 """Estimates of a programme's memory, made before it is built."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from jaxcert._errors import InputError
 from jaxcert._model.polynomial import monomial_count
@@ -8,13 +9,25 @@ from jaxcert._model.polynomial import monomial_count
 MEMORY_LIMIT = 12 * 2**30
 
 
-def require_memory(rows: int, grams: Sequence[tuple[int, int]], dense: bool = False) -> None:
-    """Refuse a programme that is too large. `grams` has the side of each Gram matrix and the rows that it enters.
+class PartSize(NamedTuple):
+    """The monomials of one polynomial that must be a sum of squares, and the sides of its Gram matrices."""
 
-    A `dense` solver, such as Clarabel, holds a matrix over all pairs of entries of each Gram matrix.
+    rows: int
+    sides: Sequence[int]
+
+
+def require_memory(parts: Sequence[PartSize], unknowns: int, solver: str) -> None:
+    """Refuse a programme that is too large.
+
+    Each part needs a dense matrix over its rows, and a work array for each Gram matrix. Clarabel also holds a matrix
+    over all pairs of a Gram matrix's entries.
     """
-    needed = 8 * (4 * rows**2 + 4 * max((side**2 * used for side, used in grams), default=0))
-    needed += sum(1000 * side**2 + 16 * dense * side**4 for side, _ in grams)
+    sides = [side for part in parts for side in part.sides]
+    needed = (
+        8 * sum(part.rows * (3 * part.rows + 2 * min(unknowns, 4 * part.rows)) for part in parts) + 24 * unknowns**2
+    )
+    needed += 32 * max(part.rows * max(part.sides) ** 2 for part in parts)
+    needed += sum(1500 * side**2 + 16 * side**4 * (solver == "clarabel") for side in sides)
     if needed > MEMORY_LIMIT:
         raise InputError(
             f"The semidefinite programme would need about {needed / 2**30:,.0f} GiB of memory, past the limit of "
@@ -25,4 +38,4 @@ def require_memory(rows: int, grams: Sequence[tuple[int, int]], dense: bool = Fa
 def require_barrier_fits(states: int, degree: int) -> None:
     """Refuse at once a barrier for which even the smallest programme is too large."""
     rows = monomial_count(states, degree)
-    require_memory(2 * rows, [(monomial_count(states, degree // 2), rows)])
+    require_memory([PartSize(rows, [monomial_count(states, degree // 2)])] * 3, rows, "auto")

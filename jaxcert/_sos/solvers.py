@@ -2,11 +2,10 @@
 
 import functools
 import importlib.util
-import os
 import time
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -14,7 +13,12 @@ from threadpoolctl import ThreadpoolController
 
 from jaxcert._errors import InputError, SolverFailure
 
-_THREADED_FROM = 1200  # Variables. Below this, BLAS threads cost more than they save.
+
+class Tolerances(NamedTuple):
+    """How closely the constraints must be met, and how closely the optimal value must be found."""
+
+    feasibility: float
+    gap: float
 
 
 @functools.cache
@@ -39,7 +43,7 @@ def _threads() -> ThreadpoolController:
 
 
 def single_threaded() -> Any:
-    """A context in which BLAS uses one thread."""
+    """A context in which BLAS uses one thread. On matrices of this size, more threads cost more than they save."""
     return _threads().limit(limits=1, user_api="blas")
 
 
@@ -58,19 +62,11 @@ class Solver:
         chosen = name if name != "auto" else "qics" if mosek_trouble() else "mosek"
         return cls(chosen, time.monotonic() + seconds)
 
-    def solve(self, problem: cp.Problem, precise: bool) -> bool:
-        """Solve a dual programme. Returns False where the primal has no solution.
-
-        The constraints are always met tightly. The optimal value is found as tightly only if `precise`.
-        """
-        options = self._options(self.time_left(), precise)
-        large = problem.variables()[0].size >= _THREADED_FROM
+    def solve(self, problem: cp.Problem, tolerances: Tolerances) -> bool:
+        """Solve a dual programme. Returns False where the primal has no solution."""
+        options = self._options(self.time_left(), tolerances)
         try:
-            with (
-                warnings.catch_warnings(),
-                np.errstate(all="ignore"),
-                _threads().limit(limits=os.cpu_count() if large else 1),
-            ):
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 problem.solve(**options)
         except self._errors() as error:
@@ -90,24 +86,21 @@ class Solver:
             raise SolverFailure(f"The solver {self.name} ran out of time. Raise the time limit.")
         return left
 
-    def _options(self, seconds: float, precise: bool) -> dict[str, Any]:
+    def _options(self, seconds: float, tolerances: Tolerances) -> dict[str, Any]:
+        feasibility, gap = tolerances
         if self.name == "qics":
             from jaxcert._sos.qics_adapter import Qics
 
-            gap = 1e-8 if precise else 1e-5
-            return {
-                "solver": Qics(),
-                "max_time": seconds,
-                "max_iter": 70,
-                "tol_gap": gap,
-                "tol_feas": 1e-9,
-                "tol_infeas": 1e-10,
-            }
+            limits = {"max_time": seconds, "max_iter": 70}
+            return {"solver": Qics(), **limits, "tol_gap": gap, "tol_feas": feasibility, "tol_infeas": 1e-10}
         if self.name == "mosek":
-            return {"solver": cp.MOSEK, "mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
+            parameters = {f"MSK_DPAR_INTPNT_CO_TOL_{side}FEAS": feasibility for side in "PD"}
+            return {"solver": cp.MOSEK, "mosek_params": parameters | {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
         if self.name == "clarabel":
-            return {"solver": cp.CLARABEL, "time_limit": seconds, "chordal_decomposition_enable": False}
-        return {"solver": cp.SCS, "time_limit_secs": seconds, "eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 20_000}
+            plain = {"chordal_decomposition_enable": False}
+            return {"solver": cp.CLARABEL, "time_limit": seconds, "tol_feas": feasibility, **plain}
+        limits = {"time_limit_secs": seconds, "max_iters": 20_000}
+        return {"solver": cp.SCS, **limits, "eps_abs": feasibility, "eps_rel": feasibility}
 
     def _errors(self) -> tuple[type[BaseException], ...]:
         common = (cp.SolverError, np.linalg.LinAlgError, ArithmeticError, MemoryError)

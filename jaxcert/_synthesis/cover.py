@@ -98,7 +98,7 @@ class Cover:
         slack = self._margins(cell.to_user(corners)).min()
         if len(group) > 1 and (slack <= 0 or len(group) <= 2 ** (len(cell.box) - 1)):
             return False
-        known, programme = task.unknowns(), Programme(Unknowns({}), task.margin / 4)
+        known, programme = task.unknowns(), Programme(Unknowns({}), task.margin / 4, task.solver)
         values = known.vector({BARRIER: self.barrier}, 1.0)[:, None]
         accuracy = Accuracy(np.ones(1), max(slack / 8 * (len(group) > 1), task.margin))
         for condition in cell_steps(task.plant, cell, task.claim.gamma, 0):
@@ -107,7 +107,7 @@ class Cover:
             scale = scale_of(general.values())  # As in the programme for the barrier, so that margins compare.
             programme.add_planned(condition, labels, plan(condition, labels, task.claim.degree, accuracy), scale)
         try:
-            solution = programme.prove(task.solver)
+            solution = programme.prove()
         except SolverFailure:
             task.solver.time_left()
             return False

@@ -33,14 +33,14 @@ def synthesise(task: Task) -> Found | None:
         with task.stage("search"):
             reference = lowest_objective(conditions, task.plant, unknowns, task.cloud, cost, task.random())
     with task.stage("proof"):
-        programme = Programme(unknowns, task.margin)
+        programme = Programme(unknowns, task.margin, task.solver)
         for condition in conditions:
             programme.add(condition, Accuracy(reference, TOLERANCE / claim.horizon))
         cones = programme.assembled()
         if claim.coefficient_bound is not None:
             bound = float(claim.coefficient_bound) * (1 - 10 * task.margin)
             cones.norm_at_most(unknowns.vector({}, 1.0), unknowns.rows({BARRIER: task.in_user_units / bound}))
-        solution = programme.minimise(cones, cost, task.solver)
+        solution = programme.minimise(cones, cost)
     if solution is None:
         return None
     barrier, (rate,), (level,) = (solution.unknowns[unknowns.columns(name)] for name in (BARRIER, RATE, LEVEL))

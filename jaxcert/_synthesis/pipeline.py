@@ -19,8 +19,8 @@ MAX_MARGIN = 2e-3
 
 
 def first_margin(aim: str, solver: str) -> float:
-    """What each condition keeps to spare. SCS is less accurate, and a scenario programme gets no second try."""
-    return 1e-4 if solver == "scs" else 1e-5 if aim == "scenario" else 1e-6
+    """What each condition keeps to spare. SCS is less accurate, and a long horizon multiplies a drift's margin."""
+    return 1e-4 if solver == "scs" else 2e-6 if aim == "expectation" else 1e-5
 
 
 def prove(problem: Problem, task: Task) -> tuple[Certificate, dict[str, Any]] | None:

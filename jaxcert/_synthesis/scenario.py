@@ -55,7 +55,7 @@ class _Master:
         self.accuracy = Accuracy(
             self.unknowns.vector({BARRIER: np.minimum(1 / (sizes * self.unit), 10)}, 1.0), TOLERANCE
         )
-        self.programme = Programme(self.unknowns, task.margin)
+        self.programme = Programme(self.unknowns, task.margin, task.solver)
         self.cells: list[tuple[Interval, ...]] = []
         claim = replace(task.claim, level=Q(0) if self.initial else None)
         for condition in barrier_conditions(task.plant, task.reach.slacks, claim, task.evidence):
@@ -73,9 +73,7 @@ class _Master:
         matrix = matrix / np.minimum(1e4 * np.abs(matrix).max(axis=1, keepdims=True), 1 - 10 * task.margin)
         cones.non_negative(unknowns.rows({BARRIER: np.vstack([matrix, -matrix])}, 1.0))
         mean = task.cloud.values.mean(axis=0) * (TIE_BREAK if self.initial else 1)
-        return self.programme.minimise(
-            cones, -unknowns.vector({BARRIER: mean, LEVEL: float(self.initial)}), task.solver
-        )
+        return self.programme.minimise(cones, -unknowns.vector({BARRIER: mean, LEVEL: float(self.initial)}))
 
     def found(self, solution: Solution, cover: Cover) -> Found:
         """Everything scaled up to the coefficient bound. The conditions are homogeneous, so the proofs scale too."""

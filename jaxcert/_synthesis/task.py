@@ -117,12 +117,12 @@ def _reach(plant: Plant, solver: Solver, margin: float) -> Reach:
     """The least slack for each face."""
     names = [barriers.slack(index) for index in range(len(plant.geometry.safe.constraints))]
     unknowns = Unknowns(dict.fromkeys(names, ((0,) * plant.states,)))
-    programme = Programme(unknowns, 10 * margin)
+    programme = Programme(unknowns, 10 * margin, solver)
     for condition in barriers.reach(plant):
         programme.add(condition, Accuracy(unknowns.vector({}, 1.0), 2e-3))
     cones = programme.assembled()
     cones.non_negative(np.eye(unknowns.size)[1:] - 1e-3 * np.eye(unknowns.size)[0])  # X̂ less X keeps an interior.
-    solution = programme.minimise(cones, np.ones(unknowns.size), solver)
+    solution = programme.minimise(cones, np.ones(unknowns.size))
     if solution is None:
         raise SolverFailure("The solver found no bound of the next states.")
     slacks = tuple(round_up(from_float(each + 1e-5), 4) for each in solution.unknowns[1 : unknowns.size])

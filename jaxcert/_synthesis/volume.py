@@ -118,7 +118,7 @@ class _Cone:
         self.unknowns = task.unknowns(LEVEL, _DISTANCE)
         self.columns, self.level = self.unknowns.columns(BARRIER), self.unknowns.vector({LEVEL: 1.0})
         self.score, self.solution = 0.0, Solution(np.empty(0), [], np.empty(0))
-        self.programme = Programme(self.unknowns, task.margin)
+        self.programme = Programme(self.unknowns, task.margin, task.solver)
         reference = self.unknowns.vector({BARRIER: task.typical if self.candidate is None else self.candidate}, 1.0)
         for condition in _conditions(task, self.gamma, self.domain):
             points = points_of(condition, task.plant, self.cloud.points, 64, task.random())
@@ -179,4 +179,4 @@ class _Cone:
         if self.initial:  # A positive level on the initial set comes before any volume.
             cones.non_negative((self.unknowns.vector({}, 1e-3) - self.level)[None])
             objective = objective - (100 if self.score == 0 or self.score > 1 else 1e-3) * self.level
-        return self.programme.minimise(cones, objective, self.task.solver)
+        return self.programme.minimise(cones, objective)
