@@ -49,3 +49,26 @@ def literal(text: str) -> str:
     """A user's text as matplotlib shows it unchanged: `$` starts no formula, and a legend keeps a leading `_`."""
     shown = "".join(each if each.isprintable() else " " for each in text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
+
+
+def axes_from(ax: object) -> "Axes":
+    """The axes that the caller gave, or else new ones."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        return new_axes()
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, got {type(ax).__name__}.")
+    return ax
+
+
+def legend_below(ax: "Axes") -> None:
+    """A legend under the axis label, where it hides nothing."""
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, frameon=False, fontsize="small")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

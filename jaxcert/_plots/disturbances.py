@@ -1,0 +1,20 @@
+"""The disturbances that a picture uses."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxcert._model.settings import read_options
+from jaxcert._model.system import System
+from jaxcert._samples.load import as_given
+
+
+def checked_seed(seed: object) -> int:
+    return read_options({"seed": seed}).get("seed", 0)
+
+
+def rows_of(system: System, samples: Any, draw: int, seed: int) -> np.ndarray:
+    """The given samples, or else `draw` draws. One outside a declared support is something to see, not an error."""
+    unbounded = tuple(replace(each, support=None) for each in system.disturbances)
+    return as_given(replace(system, disturbances=unbounded), samples, draw, seed).stream.array()
