@@ -1,0 +1,165 @@
+"""The settings of a sweep, the job behind each, and how they share δ.
+
+By the union bound, n confidence events that each fail with probability δ/n all hold at once with probability 1 - δ.
+Then every claim of the sweep holds, so any one may be picked by its result. The split is settled before any result
+exists, from the options and the number of samples alone.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+from jaxcert._certify import settle
+from jaxcert._errors import InputError
+from jaxcert._methods.records import Evidence
+from jaxcert._methods.registry import METHODS
+from jaxcert._model.problem import Problem, system_of
+from jaxcert._model.rational import Rational
+from jaxcert._model.settings import Settings
+from jaxcert._proof.statement import percent
+from jaxcert._samples.load import as_given
+from jaxcert._sweep.axes import Axes
+
+METHOD_OPTIONS = frozenset().union(*(method.options for method in METHODS.values()))
+
+
+@dataclass(frozen=True)
+class Point:
+    """One setting, numbered from 1. Points with equal jobs are computed once; one with no job has a `refusal`.
+
+    A job's `draw` is its number of samples, drawn or given. Events are numbered from 1, too.
+    """
+
+    number: int
+    values: dict[str, Any]
+    job: Settings | None = None
+    horizon: int = 1
+    event: int | None = None
+    refusal: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    axes: Axes
+    points: tuple[Point, ...]
+    delta: Rational
+    events: int
+
+    @property
+    def share(self) -> Rational:
+        """The δ of each confidence event."""
+        return self.delta / max(self.events, 1)
+
+    def split(self) -> str:
+        """What was done with δ, in words."""
+        if not self.events:
+            return "No setting uses samples, so picking the best costs no confidence."
+        together = (
+            f"All claims hold together with {percent(1 - self.delta)} confidence, so any may be picked by its result: "
+            "only the grid must be fixed in advance."
+        )
+        delta = f"delta = {float(self.delta):.6g}"
+        if self.events == 1:
+            return f"All settings that use samples rest on one confidence event, so {delta} is not split. {together}"
+        each = f"{float(self.share):.6g} each"
+        return f"The budget {delta} is split evenly across {self.events} confidence events: {each}. {together}"
+
+    def notes(self) -> tuple[str, ...]:
+        """What a certificate must still say once it has left the sweep's folder."""
+        note = (
+            f"This is one certificate of a sweep with {self.events} confidence events. If it was picked by its "
+            f"result, it holds with the confidence of the whole sweep, {percent(1 - self.delta)}."
+        )
+        return (note,) if self.events > 1 else ()
+
+
+def settled_points(problem: Problem, axes: Axes) -> list[Point]:
+    """Every setting with its defaults filled in, or with the reason why no theorem covers it."""
+    points = []
+    for number, values in enumerate(axes.points(), 1):
+        try:
+            settings = settle(problem, axes.options(values))
+            points.append(Point(number, values, _job(settings), settings.horizon))
+        except InputError as error:
+            points.append(Point(number, values, refusal=str(error)))
+    return points
+
+
+def _job(settings: Settings) -> Settings:
+    """The settings less all that cannot change the barrier. A robust barrier serves every horizon."""
+    method = METHODS[settings.method]
+    idle = {*(METHOD_OPTIONS - method.options - {"probability"})}
+    idle |= set() if method.stochastic else {"horizon"}
+    idle |= set() if method.uses_samples else {"draw"}
+    return replace(settings, **{name: getattr(Settings(), name) for name in idle})
+
+
+def share_delta(problem: Problem, axes: Axes, points: list[Point], given: int | None) -> Grid:
+    """The grid, with δ split across the events of the settings that can run. `given` counts the given samples."""
+    points = [_admitted(problem, point, given) for point in points]
+    if not any(point.job for point in points):
+        raise nothing_ran([point.refusal for point in points])
+    keys = [_event(point.job, drawn=given is None) for point in points]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(filter(None, keys)), 1)}
+    grid = Grid(axes, (), Settings.of(system_of(problem).defaults, axes.fixed).delta, len(numbers))
+    shared = (
+        replace(point, job=replace(point.job, delta=grid.share), event=numbers[key]) if point.job and key else point
+        for point, key in zip(points, keys, strict=True)
+    )
+    return replace(grid, points=tuple(shared))
+
+
+def nothing_ran(reasons: list[str]) -> InputError:
+    return InputError(reasons[0] if len(set(reasons)) == 1 else f"Every setting is refused. The first: {reasons[0]}")
+
+
+def _event(job: Settings | None, drawn: bool) -> Hashable:
+    if job is None or not METHODS[job.method].uses_samples:
+        return None
+    return job.draw, job.seed if drawn else None, METHODS[job.method].event(job)
+
+
+def _admitted(problem: Problem, point: Point, given: int | None) -> Point:
+    """The point with its number of samples; refused, and so free of cost, if even the whole of δ would not do."""
+    if (job := point.job) is None:
+        return point
+    if given is not None and METHODS[job.method].uses_samples and "draw" not in job.given:
+        job = replace(job, draw=given)
+    try:
+        _try_without_samples(problem, job, given)
+    except InputError as error:
+        return replace(point, job=None, refusal=str(error))
+    except _Looked:
+        pass
+    return replace(point, job=job)
+
+
+def _try_without_samples(problem: Problem, job: Settings, given: int | None) -> None:
+    """Raise what the method has against the job before it looks at a sample."""
+    system, method = system_of(problem), METHODS[job.method]
+    if not method.uses_samples:
+        method.noise(system, Evidence())
+        return
+    if given is None:
+        as_given(system, None, job.draw, job.seed)
+    assert job.draw is not None
+    if given is not None and job.draw > given:
+        raise InputError(f"This setting asks for the first {job.draw:,} samples, and there are {given:,}.")
+    sealed = _Sealed(job.draw)
+    method.gather(system, job, sealed, sealed.chunks)
+
+
+class _Looked(Exception):
+    """A method has accepted the number of samples, and now wants their values."""
+
+
+@dataclass(frozen=True)
+class _Sealed:
+    """Samples of which only the number can be seen."""
+
+    count: int
+
+    def chunks(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise _Looked
+
+    remembered = chunks

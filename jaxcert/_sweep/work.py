@@ -1,0 +1,91 @@
+"""Running one job. It is the same code in this process, on a local worker and on a cluster."""
+
+import functools
+import pickle
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import jaxcert
+from jaxcert._certify import Clock, run
+from jaxcert._errors import InputError
+from jaxcert._methods.registry import METHODS
+from jaxcert._model.problem import Problem, system_of
+from jaxcert._model.settings import Settings
+from jaxcert._proof.certificate import Certificate
+from jaxcert._samples.load import Source
+from jaxcert._samples.stream import Stream
+
+MEASURED = ("volume", "objective", "standard_error", "solver")
+_ONE_AT_A_TIME = threading.Lock()  # The precision of ball arithmetic and the BLAS thread limit belong to the process.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended: as a `Result` does, `refused` or `failed`. `measured` is what a certificate does not hold."""
+
+    status: str
+    reason: str = ""
+    certificate: Certificate | None = None
+    measured: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    seconds: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class Bench:
+    """The problem and the given samples, if any. Its jobs share statistics, compositions and compiled kernels."""
+
+    problem: Problem
+    values: np.ndarray | None
+    warnings: tuple[str, ...]
+    _sources: dict[tuple[int, int], Source] = field(default_factory=dict)
+
+    def run(self, job: Settings) -> Outcome:
+        try:
+            result = run(self.problem, job, self.source(job), Clock())
+        except InputError as error:
+            return Outcome("refused", str(error))
+        except Exception as error:  # Whatever stops one setting must not stop the others.
+            return failure(error)
+        measured = {name: getattr(result, name) for name in MEASURED if getattr(result, name) is not None}
+        reason = "" if result.certificate else result.message
+        return Outcome(str(result.status), reason, result.certificate, measured, result.warnings, result.seconds)
+
+    def source(self, job: Settings) -> Source | None:
+        """The job's own draw, or else the first of the given samples."""
+        if job.draw is None or not METHODS[job.method].uses_samples:
+            return None
+        system, values = system_of(self.problem), self.values
+        if (key := (job.draw, job.seed if values is None else 0)) not in self._sources:
+            stream = Stream.drawn(system, *key) if values is None else Stream.of(system.disturbances, values[: key[0]])
+            self._sources[key] = Source(stream, values is None, self.warnings)
+        return self._sources[key]
+
+    def packed(self) -> bytes:
+        """All that a worker needs, so that it reads no file."""
+        return pickle.dumps((jaxcert.__version__, self.problem, self.values, self.warnings))
+
+
+def failure(error: BaseException) -> Outcome:
+    return Outcome("failed", f"The run stopped with {type(error).__name__}: {error}".rstrip(": "))
+
+
+def run_packed(bench: bytes, job: Settings) -> Outcome:
+    """A worker's side of `Bench.run`."""
+    with _ONE_AT_A_TIME:
+        try:
+            return _unpacked(bench).run(job)
+        except InputError as error:
+            return Outcome("refused", str(error))
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(bench: bytes) -> Bench:
+    version, *parts = pickle.loads(bench)
+    if version != jaxcert.__version__:
+        raise InputError(f"A worker has jaxcert {jaxcert.__version__}, not {version}. Install one version everywhere.")
+    return Bench(*parts)
