@@ -30,7 +30,8 @@ def chosen(table: Cells, over: Mapping[str, Sequence[Any]], x: str | None, y: st
     """By default the first swept number with several values, and the figure that every certified row has."""
     certified = [row for row in table if row["score"] is not None]
     x = x or max(over, key=lambda name: (len(over[name]) > 1, _numeric(over[name])))
-    y = y or next(name for name in _FIGURES if all(row[name] is not None for row in certified))
+    flat = ["volume"] if len(over.get("horizon", ())) > 1 else []  # One robust barrier serves every horizon.
+    y = y or next(name for name in _FIGURES if name not in flat and all(row[name] is not None for row in certified))
     for axis, name, known in (("x", x, over), ("y", y, _FIGURES)):
         if plain_name(name) not in known:
             raise InputError(f"Cannot plot {shorten(str(name))} as {axis}. {suggestion(plain_name(name), known)}")
@@ -45,6 +46,7 @@ def draw(ax: "Axes", table: Cells, over: Mapping[str, Sequence[Any]], x: str, y:
     curves: dict[str, list[Mapping[str, Any]]] = {}
     for row in sorted(table, key=lambda row: places[row[x]]):
         curves.setdefault(", ".join(_label(name, row[name]) for name in others), []).append(row)
+    curves = {label: rows for label, rows in curves.items() if any(row[y] is not None for row in rows)}
     for index, (label, rows) in enumerate(curves.items()):
         baseline = all(row["method"] in METHODS and not METHODS[row["method"]].uses_samples for row in rows)
         heights = [math.nan if row[y] is None else row[y] for row in rows]
@@ -56,7 +58,7 @@ def draw(ax: "Axes", table: Cells, over: Mapping[str, Sequence[Any]], x: str, y:
     _scale(ax, places, numeric)
     ax.set(xlabel=_OPTIONS.get(x, x), ylabel=_FIGURES[y])
     ax.grid(alpha=0.3)
-    _explain(ax, len(curves), any(row[y] is not None for row in table))
+    _explain(ax, len(curves))
 
 
 def _numeric(values: Sequence[Any]) -> bool:
@@ -81,8 +83,8 @@ def _scale(ax: "Axes", places: Mapping[Any, float], numeric: bool) -> None:
         ax.set_xticks([], minor=True)
 
 
-def _explain(ax: "Axes", curves: int, drawn: bool) -> None:
-    if not drawn:
+def _explain(ax: "Axes", curves: int) -> None:
+    if not curves:
         ax.text(0.5, 0.5, "No setting has this figure", transform=ax.transAxes, ha="center")
     elif _LEGEND_INSIDE < curves <= _LEGEND_MOST:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2, fontsize="small", frameon=False)

@@ -79,7 +79,7 @@ class Sweep:
             ax: The axes to draw on. By default, new ones.
             x: A swept option. By default, the first that is a number.
             y: volume, objective, score, lambda, certified_probability or initial_probability. By default, the first
-                of these that every certified setting has.
+                of these that every certified setting has, but not volume where the horizon is swept.
         """
         x, y = curves.chosen(self._table, self._over, x, y)
         ax = new_axes() if ax is None else ax

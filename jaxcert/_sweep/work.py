@@ -42,7 +42,7 @@ class Bench:
     problem: Problem
     values: np.ndarray | None
     warnings: tuple[str, ...]
-    _sources: dict[tuple[int, int], Source] = field(default_factory=dict)
+    _sources: dict[tuple[int, int, int], Source] = field(default_factory=dict)
 
     def run(self, job: Settings) -> Outcome:
         try:
@@ -56,12 +56,21 @@ class Bench:
         return Outcome(str(result.status), reason, result.certificate, measured, result.warnings, result.seconds)
 
     def source(self, job: Settings) -> Source | None:
-        """The job's own draw, or else the first of the given samples."""
-        if job.draw is None or not METHODS[job.method].uses_samples:
+        """The job's own draw, or else the first of the given samples.
+
+        Moments are shared within a degree only. The last bit of a sum depends on which others are computed with it,
+        and a result must not depend on the jobs that its process happened to run before.
+        """
+        method, values = METHODS[job.method], self.values
+        if job.draw is None or not method.uses_samples:
             return None
-        system, values = system_of(self.problem), self.values
-        if (key := (job.draw, job.seed if values is None else 0)) not in self._sources:
-            stream = Stream.drawn(system, *key) if values is None else Stream.of(system.disturbances, values[: key[0]])
+        key = job.draw, job.seed if values is None else 0, job.degree if method.stochastic else 0
+        if key not in self._sources:
+            system = system_of(self.problem)
+            if values is None:
+                stream = Stream.drawn(system, job.draw, job.seed)
+            else:
+                stream = Stream.of(system.disturbances, values[: job.draw])
             self._sources[key] = Source(stream, values is None, self.warnings)
         return self._sources[key]
 
