@@ -91,8 +91,7 @@ def _names(certificates: list[Certificate]) -> list[str]:
 
 
 def _describe(certificate: Certificate) -> str:
-    scope = "" if METHODS[certificate.method].uniform else " (pointwise)"
-    return f"{certificate.method}{scope}, degree {content_of(certificate).claim.degree}"
+    return f"{certificate.method}, degree {content_of(certificate).claim.degree}"
 
 
 def _require_comparable(layers: list[Layer], with_runs: bool) -> None:
@@ -117,9 +116,10 @@ def _title(view: View, layers: list[Layer]) -> str:
 
 
 def _label(ax: Axes, view: View, layers: list[Layer]) -> None:
-    names, limits = [*map(literal, view.names), "Certified probability"], [*view.limits, np.array([-0.03, 1.05])]
+    names, limits = [*map(literal, view.names), "Certified probability P"], [*view.limits, np.array([-0.03, 1.05])]
     ax.set(xlabel=names[0], ylabel=names[1], xlim=limits[0], ylim=limits[1])
     if not view.is_line and 2 / 3 < np.ptp(limits[0]) / np.ptp(limits[1]) < 3 / 2:
         ax.set_aspect("equal")
+    ax.locator_params(axis="x" if view.is_line else "both", nbins=6)
     ax.set_title(_title(view, layers), fontsize="medium")
     legend_below(ax)

@@ -16,7 +16,7 @@ from jaxcert._proof import bounds
 from jaxcert._proof.certificate import Certificate, content_of
 from jaxcert._proof.statement import percent
 
-_COLOURS = ("#0072bd", "#e69f00", "#000000", "#56b4e9", "#7e2f8e", "#8c564b", "#7f7f7f", "#bcbd22")
+_COLOURS = ("#0072bd", "#e69f00", "#7e2f8e", "#17becf", "#000000", "#8c564b", "#7f7f7f", "#bcbd22")
 _BANDS = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99, 1)  # The same in every picture, so that pictures compare.
 _OVERLAID_LEVELS = {0.9: "-", 0.5: ":"}
 
@@ -37,6 +37,7 @@ class Layer:
     def promise(self) -> str:
         """What holds in the drawn set, in few words."""
         claim, steps = content_of(self.certificate).claim, counted(self.horizon, "step")
+        steps += "" if METHODS[claim.method].uniform else " (pointwise)"
         if self.stochastic:
             return f"safe for {steps}"
         if not claim.epsilon:
@@ -55,7 +56,7 @@ def draw_claims(ax: Axes, view: View, layers: list[Layer]) -> None:
         if view.is_line:
             _curve(ax, view, layer, label, colour)
         elif not layer.stochastic:
-            fill = to_rgba(colour, 0.25 if alone else 0.08)
+            fill = to_rgba(colour, 0.25 if alone else 0)
             shade(ax, view, layer.above(0), label, facecolor=fill, edgecolor=colour, linewidth=1.5, zorder=2)
         elif alone:
             _bands(ax, view, layer)
@@ -76,7 +77,7 @@ def _bands(ax: Axes, view: View, layer: Layer) -> None:
     """Nested sets. A state has the colour of the highest level that its bound exceeds."""
     colours = colormaps["Blues"](np.linspace(0.1, 0.8, len(_BANDS) - 1))
     for level, colour in zip(_BANDS, colours, strict=False):
-        shade(ax, view, layer.above(level), None, facecolor=colour, edgecolor="white", linewidth=0.4, gid=f"P>{level}")
+        label = None if level else f"{layer.name}: {layer.promise}, P > 0"
+        shade(ax, view, layer.above(level), label, facecolor=colour, edgecolor="white", linewidth=0.4, gid=f"P>{level}")
     scale = ScalarMappable(BoundaryNorm(_BANDS, len(colours)), ListedColormap(colours))
-    label = f"Certified probability: {layer.promise}"
-    ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), format="%g", label=label)
+    ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.04, 1)), format="%g", label="Certified probability P")

@@ -25,10 +25,11 @@ def outline(view: View, contains: Membership) -> Path:
     xs, ys = [*view.grid, _BAND][:2]
     nodes = np.stack(np.meshgrid(xs, ys), axis=-1)
     inside = np.pad(contains(view.states(nodes[1:-1, 1:-1])), 1)
-    rings, codes = contourpy.contour_generator(z=inside.astype(float), fill_type="OuterCode").filled(0.5, 2)
+    marching: Any = contourpy.contour_generator(z=inside.astype(float), fill_type="OuterCode")
+    rings, codes = marching.filled(0.5, 2)
     if not rings:
         return Path(np.empty((0, 2)))
-    rows_and_columns = np.concatenate(rings)[:, ::-1].T  # type: ignore[arg-type]
+    rows_and_columns = np.concatenate(rings)[:, ::-1].T
     first, second = (tuple(rounded(rows_and_columns).astype(int)) for rounded in (np.floor, np.ceil))
     ordered = inside[first][:, None]
     within, beyond = np.where(ordered, nodes[first], nodes[second]), np.where(ordered, nodes[second], nodes[first])
@@ -36,7 +37,7 @@ def outline(view: View, contains: Membership) -> Path:
         middle = (within + beyond) / 2
         passes = contains(view.states(middle))[:, None]
         within, beyond = np.where(passes, middle, within), np.where(passes, beyond, middle)
-    return Path(within, np.concatenate(codes))  # type: ignore[arg-type]
+    return Path(within, np.concatenate(codes))
 
 
 def shade(ax: Axes, view: View, contains: Membership, label: str | None, **style: Any) -> np.ndarray:
@@ -44,6 +45,6 @@ def shade(ax: Axes, view: View, contains: Membership, label: str | None, **style
     path = outline(view, contains)
     vertices = np.asarray(path.vertices)
     if label is not None and not len(vertices):
-        label += " (not in this slice)" if view.held else " (empty, or too thin to draw)"
+        label += " (not in this slice)" if view.held else " (empty, or too small to draw)"
     ax.add_patch(PathPatch(path, label=label, joinstyle="round", **style))
     return vertices

@@ -16,7 +16,7 @@ from jaxcert._plots.view import chosen
 from jaxcert._proof.certificate import Certificate, content_of, plant_of
 
 _DEFAULT_DRAW, _MAX_DRAW = 10**4, 10**6
-_MAX_DOTS = 20_000  # of each colour
+_MAX_DOTS = 100_000  # of each colour
 _BINS = 60
 _INSIDE, _OUTSIDE = "#0072bd", "#d7191c"
 _BOX = {"edgecolor": "black", "linewidth": 1.5, "label": "The certificate's box"}
@@ -84,7 +84,8 @@ def _scatter(ax: Axes, groups: list[Group]) -> None:
         stride = max(-(-len(rows) // _MAX_DOTS), 1)
         size, alpha = (10, 0.9) if colour == _OUTSIDE else (5, 0.4)
         label += f", 1 in {stride} drawn" if stride > 1 else ""
-        ax.scatter(*rows[::stride].T, s=size, alpha=alpha, color=colour, linewidths=0, label=label, rasterized=True)
+        x, y = rows[::stride].T
+        ax.scatter(x, y, s=size, alpha=alpha, color=colour, linewidths=0, label=label, rasterized=True)
 
 
 def _frame(ax: Axes, sides: np.ndarray, style: dict[str, Any]) -> None:

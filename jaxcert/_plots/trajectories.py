@@ -52,14 +52,17 @@ def draw_runs(ax: Axes, view: View, runs: np.ndarray) -> None:
     """Each run from a dot. One that leaves the safe set is red, and ends in a cross."""
     steps, failed = len(runs) - 1, ~_is_safe(view.system, runs[-1])
     if view.is_line:  # Time runs upwards.
-        ax.secondary_yaxis("right", functions=(lambda y: y * steps, lambda k: k / steps)).set_ylabel("Step")
+        to_steps_and_back: Any = (lambda height: height * steps, lambda step: step / steps)
+        ax.secondary_yaxis("right", functions=to_steps_and_back).set_ylabel("Step")
     for group, colour, verb in ((~failed, _SAFE_COLOUR, "stayed in"), (failed, _FAILED_COLOUR, "left")):
         label = f"{counted(group.sum(), 'run')} of {counted(steps, 'step')}: {verb} the safe set"
         label += " (projected)" if view.held else ""
         for index, states in enumerate(runs.swapaxes(0, 1)[group]):
             points = np.column_stack([states[:, view.shown], np.linspace(0, 1, steps + 1)])[:, :2]
             points = points[np.isfinite(points).all(axis=1)]
-            style: dict[str, Any] = {"color": colour, "linewidth": 0.9, "markersize": 4, "zorder": 5}
-            ax.plot(*points.T, marker="o", markevery=[0], label=None if index else label, gid="run", **style)
+            style: dict[str, Any] = {"color": colour, "linewidth": 0.9, "zorder": 5}
+            ax.plot(
+                *points.T, marker="o", markersize=4, markevery=[0], label=None if index else label, gid="run", **style
+            )
             if group is failed:
-                ax.plot(*points[-1], marker="x", **style | {"markersize": 7})
+                ax.plot(*points[-1], marker="x", markersize=7, **style)
