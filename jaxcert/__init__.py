@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from jaxcert._examples import example, examples
     from jaxcert._model.problem import Problem, load_problem
     from jaxcert._plan import plan
+    from jaxcert._plots.certificates import plot
+    from jaxcert._plots.samples import plot_samples
     from jaxcert._proof.certificate import Certificate, load_certificate
     from jaxcert._result import Result
     from jaxcert._samples.inspection import inspect
     from jaxcert._samples.load import load_samples
     from jaxcert._simulation.simulate import simulate
+    from jaxcert._sweep.sweep import sweep
 
 __version__ = "0.1.0"
 
@@ -36,7 +39,10 @@ __all__ = [
     "load_problem",
     "load_samples",
     "plan",
+    "plot",
+    "plot_samples",
     "simulate",
+    "sweep",
 ]
 
 _HOMES = {
@@ -46,11 +52,14 @@ _HOMES = {
     "_examples": ("example", "examples"),
     "_model.problem": ("Problem", "load_problem"),
     "_plan": ("plan",),
+    "_plots.certificates": ("plot",),
+    "_plots.samples": ("plot_samples",),
     "_proof.certificate": ("Certificate", "load_certificate"),
     "_result": ("Result",),
     "_samples.inspection": ("inspect",),
     "_samples.load": ("load_samples",),
     "_simulation.simulate": ("simulate",),
+    "_sweep.sweep": ("sweep",),
 }
 
 

@@ -8,6 +8,8 @@ import typer
 
 import jaxcert
 from jaxcert._cli import commands
+from jaxcert._cli.plot import plot
+from jaxcert._cli.sweep import sweep
 from jaxcert._cli.terminal import say
 from jaxcert._errors import InputError, Malformed, Rejected
 
@@ -19,6 +21,8 @@ for command in (
     commands.plan,
     commands.inspect,
     commands.simulate,
+    sweep,
+    plot,
     commands.examples,
 ):
     app.command()(command)

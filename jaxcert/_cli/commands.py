@@ -45,6 +45,10 @@ def certify(
     """Find, prove and check a certificate."""
     arguments = {key: value for key, value in locals().items() if key not in ("problem", "out", "plot", "as_json")}
     o.require_distinct([out, plot], [problem, samples])
+    if plot is not None:
+        from jaxcert._plots.figures import require_format, save_figure
+
+        require_format(plot)
     with progress() as show:
         loaded = o.problem_from(problem)
         show("samples")
@@ -52,6 +56,8 @@ def certify(
         result = jaxcert.certify(loaded, measured, **arguments, progress=show)
     if result.certificate is not None and out is not None:
         result.certificate.save(out)
+    if (found := result.certificate) is not None and plot is not None:
+        save_figure(plot, lambda axes: jaxcert.plot(found, ax=axes))
     report(result, result.to_dict(), as_json, result.warnings)
     if out is not None:
         say(f"Saved the certificate to {out}" if result.certificate else f"Nothing was saved to {out}", sys.stderr)
@@ -72,12 +78,15 @@ def check(
 ) -> None:
     """Check a certificate again, exactly, with no solver."""
     arguments = dict(locals())
+    from jaxcert._proof.certificate import content_of
+
     loaded = jaxcert.load_certificate(certificate)
     verdict = jaxcert.check(loaded, o.samples_for(loaded.problem, arguments))
     if not verdict:
         report(f"Rejected. {verdict.reason}", verdict.to_dict(), as_json)
         raise Exit(1)
-    evidence = "\n\nThe evidence follows from the given samples." if samples else ""
+    evidence = "follows from the given samples" if samples else "is taken as recorded: --samples checks it too"
+    evidence = f"\n\nThe evidence {evidence}." if content_of(loaded).evidence.samples else ""
     report(f"Valid. {loaded}{evidence}", verdict.to_dict(), as_json, loaded.warnings)
 
 

@@ -5,19 +5,16 @@ from dataclasses import replace
 
 from jaxcert._methods.conditions import BARRIER, LEVEL, RATE, Condition, Term
 from jaxcert._model.plant import Plant
-from jaxcert._model.polynomial import Exponent, Polynomial, compose
+from jaxcert._model.polynomial import Exponent, Polynomial, compose, normalised
 from jaxcert._model.rational import Interval, Rational
 from jaxcert._model.region import Region
 
 
 def reach(plant: Plant) -> list[Condition]:
     """Every next state, and the initial set, lies in X̂: the safe set with each face g >= 0 eased to g >= -slack."""
-    maps = [(f"piece{piece.label}", piece.region, piece.update) for piece in plant.pieces]
-    if (start := plant.geometry.start) is not None:
-        maps.append(("initial", start.region, start.placement))
     return [
         Condition(f"reach {name} face{index}", plant.states, region, (Term(slack(index), 1),), compose(face, image))
-        for name, region, image in maps
+        for name, region, image in plant.images
         for index, face in enumerate(plant.geometry.safe.constraints)
     ]
 
@@ -59,7 +56,7 @@ def robust_steps(plant: Plant, gamma: Rational, prefix: str = "") -> list[Condit
             f"step {prefix}piece{piece.label}",
             plant.states,
             piece.region,
-            (Term(BARRIER, 1, piece.update), Term(BARRIER, -gamma)),
+            (Term(BARRIER, 1, piece.update), Term(BARRIER, -gamma, piece.placement)),
         )
         for piece in plant.pieces
     ]
@@ -72,7 +69,12 @@ def localised(plant: Plant, conditions: Sequence[Condition], domain: Polynomial)
     unstable equilibrium, where a step condition would force h >= 0.
     """
     outside = Condition("exit domain", plant.states, plant.geometry.safe.cut(-domain), (Term(BARRIER, -1),))
-    return [*(replace(c, region=c.region.cut(domain)) if c.kind == "step" else c for c in conditions), outside]
+
+    def inside(step: Condition) -> Condition:
+        placed = compose(domain, step.terms[1].inner or ())
+        return replace(step, region=step.region.cut(normalised(placed)))
+
+    return [*(inside(each) if each.kind == "step" else each for each in conditions), outside]
 
 
 def stochastic(
@@ -91,7 +93,7 @@ def stochastic(
             f"drift piece{piece.label}",
             plant.states,
             piece.region,
-            (Term(BARRIER, -counted, piece.update), Term(BARRIER, 1), Term(RATE, 1)),
+            (Term(BARRIER, -counted, piece.update), Term(BARRIER, 1, piece.placement), Term(RATE, 1)),
             counted - 1 - offset,
             labels,
         )

@@ -22,6 +22,7 @@ class Method(abc.ABC):
     name: ClassVar[str]
     aim: ClassVar[str]  # What the barrier is optimised for: "volume", "scenario" or "expectation".
     options: ClassVar[frozenset[str]]  # The options that matter, beside those that every method has.
+    keeps: ClassVar[frozenset[str]] = frozenset()  # The optional fields of the evidence that it uses.
     uniform: ClassVar[bool] = True
     uses_samples: ClassVar[bool] = True
 

@@ -1,5 +1,6 @@
 """The binomial tail behind the tolerance and scenario bounds. Floats propose; ball arithmetic decides."""
 
+import math
 from collections.abc import Callable
 
 import flint
@@ -18,7 +19,7 @@ def tail_at_most(samples: int, epsilon: Rational, count: int, delta: Rational) -
         )
         term = (log_choose + top * flint.arb(epsilon).log() + (samples - top) * flint.arb(1 - epsilon).log()).exp()
         odds, limit, total = flint.arb((1 - epsilon) / epsilon), flint.arb(delta), flint.arb(0)
-        for k in range(top, -1, -1):
+        for k in range(top, max(top - 2000 - 30 * math.isqrt(top), -1), -1):
             total += term
             ratio = odds * k / (samples - k + 1)  # The ratios fall with k, so a geometric series bounds the rest.
             term *= ratio

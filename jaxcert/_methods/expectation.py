@@ -38,7 +38,7 @@ class ExpectationMethod(Method):
         return monomials(count, order)
 
     def require_fixed_pieces(self, plant: Plant) -> None:
-        if plant.switches_on_noise:
+        if any(piece.switches_on_noise for piece in plant.pieces):
             raise InputError(
                 f"The method {self.name} cannot cover this plant: which piece of the dynamics applies depends on the "
                 "disturbance, so moments do not settle the expectation. Use the method tolerance."

@@ -28,12 +28,13 @@ class Moments(ExpectationMethod):
     """
 
     name = "moments"
+    keeps = frozenset({"box", "pilot", "moments"})
     options = frozenset({"delta", "coefficient_bound"})
 
     def gather(self, system: System, settings: Settings, samples: SampleStream, power_sums: PowerSums) -> Evidence:
         if samples.count < MIN_SAMPLES:
             raise InputError(f"Too few samples: the method moments needs {MIN_SAMPLES}, and there are {samples.count}.")
-        pilot = min(samples.count // 10, MAX_PILOT) if is_boxed(system) else 0
+        pilot = _pilot(system, samples.count)
         box = samples.remembered(("pilot", pilot), lambda: _box(system, samples, pilot))
         frame = Frame(box)
         exponents = self.exponents(build_plant(system, frame), settings.degree)[0 if pilot else 1 :]
@@ -53,7 +54,8 @@ class Moments(ExpectationMethod):
         super().verify(plant, claim, evidence, barrier)
         require_shares(claim, "delta")
         boxed, count = is_boxed(plant.system), evidence.samples - evidence.pilot
-        require(count > 0 and boxed == (evidence.pilot > 0), "The pilot does not fit the samples and the supports.")
+        require(evidence.samples >= MIN_SAMPLES, f"The method moments needs {MIN_SAMPLES} samples.")
+        require(evidence.pilot == _pilot(plant.system, evidence.samples), "The pilot is not the share fixed for it.")
         if not boxed:
             require(plant.noise.contains(Frame(self.supports(plant.system))), "The box does not hold the support.")
         for exponent, moment in evidence.moments.items():
@@ -77,6 +79,10 @@ class Moments(ExpectationMethod):
 def is_boxed(system: System) -> bool:
     """Whether a disturbance has no declared support, so that leaving the box must count as a failure."""
     return any(each.support is None for each in system.disturbances)
+
+
+def _pilot(system: System, samples: int) -> int:
+    return min(samples // 10, MAX_PILOT) if is_boxed(system) else 0
 
 
 def _box(system: System, samples: SampleStream, pilot: int) -> tuple[Interval, ...]:

@@ -25,6 +25,7 @@ class Rademacher(ExpectationMethod):
     """The sample mean of h(f(x, d)) is within τ of its expectation, at one fixed state, for all ‖a‖₂ <= U."""
 
     name = "rademacher"
+    keeps = frozenset({"moments", "feature_bound"})
     options = frozenset({"delta", "tau", "coefficient_bound"})
     uniform = False
 

@@ -31,6 +31,7 @@ class Scenario(CountingMethod):
 
     name = "scenario"
     aim = "scenario"
+    keeps = frozenset({"cells"})
     options = frozenset({"epsilon", "probability", "delta", "gamma", "coefficient_bound"})
 
     def settle(self, system: System, settings: Settings) -> Settings:
@@ -80,7 +81,7 @@ class Scenario(CountingMethod):
         return [
             *support_assumption(system),
             "The degree, gamma and the coefficient bound were fixed before the samples were seen.",
-            "The solver reached the optimum of the scenario programme, and that optimum is unique.",
+            "The solver reached the optimum of the scenario programme, to within its margin, and that is unique.",
         ]
 
     def event(self, settings: Settings) -> Hashable:

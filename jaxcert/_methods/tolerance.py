@@ -22,6 +22,7 @@ class Tolerance(CountingMethod):
 
     name = "tolerance"
     aim = "volume"
+    keeps = frozenset({"box", "ranks"})
     options = frozenset({"epsilon", "probability", "delta", "gamma"})
 
     def suffices(self, system: System, degree: int, samples: int, epsilon: Rational, delta: Rational) -> bool:

@@ -18,14 +18,18 @@ from jaxcert._model.rational import (
     approximate,
     ball_between,
     ball_bounds,
+    from_float,
     precise,
     round_down,
     round_outward,
     round_up,
 )
 
-MAX_DEGREE = 13
-TOLERANCE = 1e-4  # of the function's own variation over the interval
+MAX_DEGREE = 9
+# Each is a share of how much the function varies over the whole range of its argument.
+FINE = 2e-4  # An error at which no higher degree is tried.
+GOOD = 5e-3  # An error at which the range is not halved.
+TAME = 4  # The largest sum of absolute coefficients. Beyond it, terms cancel and proofs need high degrees.
 _CELLS = 128
 _ORDER = 4
 
@@ -103,28 +107,34 @@ def padded(function: str, low: Rational, high: Rational) -> Interval:
 
 
 @functools.lru_cache(maxsize=256)
-def fit(function: str, low: Rational, high: Rational) -> Approximant:
-    """Chebyshev interpolation of the lowest degree that meets the tolerance, or else of the highest allowed."""
-    centre, radius = float((low + high) / 2), float((high - low) / 2)
+def fit(function: str, span: Interval, whole: Interval, extent: float) -> tuple[Approximant, bool]:
+    """The best tame Chebyshev interpolant on `span`, a part of the range `whole`, and whether it is good enough.
+
+    `extent` says how far the scaled argument reaches over the whole box, where the polynomial must stay tame.
+    """
+    low, high = span
     numeric = np.reciprocal if function == "inverse" else getattr(np, function)
 
-    def scaled(t: np.ndarray) -> np.ndarray:
-        return numeric(np.clip(centre + radius * t, float(low), float(high)))
+    def on(ends: Interval, t: np.ndarray) -> np.ndarray:
+        return numeric(np.interp(t, (-1, 1), (float(ends[0]), float(ends[1]))))
 
     grid = np.cos(np.linspace(0, np.pi, 401))
-    values = scaled(grid)
+    values = on(span, grid)
     size = max(np.abs(values).max(), 1e-300)
+    variation, options = np.ptp(on(whole, grid)) / 2 + 1e-8 * size, []
     for degree in range(1, MAX_DEGREE + 1):
-        series = np.polynomial.Chebyshev.interpolate(scaled, degree)
-        if np.abs(series(grid) - values).max() <= TOLERANCE * np.ptp(values) / 2 + 1e-12 * size:
-            break
+        series = np.polynomial.Chebyshev.interpolate(lambda t: on(span, t), degree)
+        terms = np.abs(np.polynomial.chebyshev.cheb2poly(series.coef))[2:]
+        if terms @ min(extent, 1e20) ** np.arange(2, 2 + len(terms)) <= TAME * variation:
+            options.append((max(np.abs(series(grid) - values).max() / variation, FINE), degree, series))
+    error, _, series = min(options, key=lambda option: option[:2])
     step = 2.0 ** (np.frexp(size)[1] - 32)
     powers = np.polynomial.chebyshev.cheb2poly(np.round(series.coef / step))
-    coefficients = tuple(round(each) * Q(*float(step).as_integer_ratio()) for each in powers)
+    coefficients = tuple(round(each) * from_float(step) for each in powers)
     remainder = _remainder(function, low, high, coefficients)
     if remainder is None:
         raise _unproven(function, low, high)
-    return Approximant(function, low, high, coefficients, round_up(remainder * Q(101, 100), 2))
+    return Approximant(function, low, high, coefficients, round_up(remainder * Q(101, 100), 2)), bool(error <= GOOD)
 
 
 @functools.lru_cache(maxsize=256)

@@ -65,6 +65,7 @@ def bounding_frame(constraints: Sequence[Polynomial], names: Sequence[str]) -> F
         before = len(bounds)
         for each in implied:
             _bound_by_growth(bounds, each)
+            _bound_by_slope(bounds, each)
         if len(bounds) == before:
             break
     if any(bounds[j, 1] < -bounds[j, -1] for j in range(count) if (j, 1) in bounds and (j, -1) in bounds):
@@ -146,6 +147,26 @@ def _combine(rows: Sequence[tuple[list[Rational], Rational]], direction: Sequenc
     return total
 
 
+def _bound_by_slope(bounds: Bounds, constraint: Polynomial) -> None:
+    """Use a variable that enters as c * x alone, as y does in y >= x^2, to bound the others or be bounded by them."""
+    ring = constraint.context()
+    for j in variables_of(constraint):
+        if (slope := constraint.derivative(j)).is_constant():
+            c, rest = constant_term(slope), constraint.subs({j: Q(0)})
+            sign = 1 if c > 0 else -1
+            if (j, sign) in bounds:
+                _bound_by_ellipsoid(bounds, rest + abs(c) * bounds[j, sign])
+                _bound_by_growth(bounds, rest + abs(c) * bounds[j, sign])
+            if all((i, side) in bounds for i in variables_of(rest) for side in (1, -1)):
+                box = Region(ring, (), _radii(bounds, ring.nvars()))
+                _tighten(bounds, j, -sign, box.termwise_maximum(rest) / abs(c))
+
+
+def _radii(bounds: Bounds, count: int) -> tuple[Rational, ...]:
+    """A bound of each variable's size, where it has two bounds."""
+    return tuple(max(abs(bounds.get((j, side), Q(1))) for side in (1, -1)) for j in range(count))
+
+
 def _bound_by_growth(bounds: Bounds, constraint: Polynomial) -> None:
     """Bound the free variables where the constraint's leading terms are negative and outgrow the rest.
 
@@ -157,7 +178,7 @@ def _bound_by_growth(bounds: Bounds, constraint: Polynomial) -> None:
     tops = {j: max((e[j] for e, _ in terms(constraint) if e[j] == sum(e)), default=0) for j in free}
     if not free or any(k == 0 or k % 2 or constraint[unit(j, ring.nvars(), k)] > 0 for j, k in tops.items()):
         return
-    scales = [max(abs(bounds.get((j, s), Q(1))) for s in (1, -1)) for j in range(ring.nvars())]
+    scales = list(_radii(bounds, ring.nvars()))
     for j, top in tops.items():
         scales[j] = Q(2) ** round(-magnitude(constraint[unit(j, ring.nvars(), top)]) * 3.32 / top)
     scaled = constraint.compose(*(s * z for s, z in zip(scales, ring.gens(), strict=True)))

@@ -1,7 +1,7 @@
 """Expressions as polynomials with a proven remainder, piece by piece."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,15 +10,15 @@ import flint
 from jaxcert._errors import InputError, Rejected
 from jaxcert._model import approximation
 from jaxcert._model.approximation import Approximant
-from jaxcert._model.expression import Node, difference, negative
-from jaxcert._model.polynomial import Polynomial, constant_term, from_terms, multiply, norm, normalised, terms
-from jaxcert._model.rational import Ball, Q, Rational, ball_bounds, precise, round_up
+from jaxcert._model.expression import Node, difference, negative, number
+from jaxcert._model.polynomial import Polynomial, constant_term, from_terms, multiply, norm, terms
+from jaxcert._model.rational import Ball, Interval, Q, Rational, ball_bounds, precise, round_up
 from jaxcert._model.region import Region
 
 MAX_TERMS = 20_000
 MAX_DEGREE = 200
 MAX_BITS = 50_000
-MAX_PIECES = 64
+MAX_HALVINGS = 4
 
 
 class Enclosure(NamedTuple):
@@ -55,22 +55,17 @@ class Library:
     approximants: list[Approximant] = field(default_factory=list)
     is_open: bool = False
 
-    def covering(self, function: str, low: Rational, high: Rational) -> Approximant:
+    def covering(self, function: str, low: Rational, high: Rational) -> Approximant | None:
         """The approximant with the narrowest interval that contains the range."""
-        if self.is_open:
-            fitted = approximation.fit(function, *approximation.padded(function, low, high))
-            self.approximants += [] if fitted in self.approximants else [fitted]
         fitting = [a for a in self.approximants if a.function == function and a.low <= low and high <= a.high]
-        if not fitting:
-            raise Rejected(f"No approximation of {function} covers the range of its argument.")
-        return min(fitting, key=lambda each: each.high - each.low)
+        return min(fitting, key=lambda each: each.high - each.low, default=None)
 
 
-class _Undecided(Exception):
-    """The value depends on the sign of `switch`."""
+class Undecided(Exception):
+    """The value depends on the sign of `switch`. `halved` has the call whose range this halves, with that range."""
 
-    def __init__(self, switch: Node) -> None:
-        self.switch = switch
+    def __init__(self, switch: Node, halved: tuple[tuple[Node, Interval], ...] = ()) -> None:
+        self.switch, self.halved = switch, halved
 
 
 @dataclass
@@ -83,23 +78,10 @@ class Encloser:
     variables: Mapping[str, Polynomial]
     region: Region
     library: Library | None = None
+    disturbances: frozenset[str] = frozenset()
     signs: Mapping[Node, bool] = field(default_factory=dict)
+    halved: tuple[tuple[Node, Interval], ...] = ()
     known: dict[Node, Enclosure] = field(default_factory=dict)
-
-    def pieces(self, nodes: Sequence[Node], label: str = "") -> Iterator[tuple[str, Region, list[Enclosure]]]:
-        """Closed regions that cover this one, each with enclosures of the expressions that hold on it."""
-        if len(label) > MAX_PIECES:
-            raise InputError(f"The dynamics have more than the limit of {MAX_PIECES} switches. Merge some.")
-        try:
-            yield label, self.region, [self.enclose(node) for node in nodes]
-        except _Undecided as undecided:
-            switch = self.enclose(undecided.switch)
-            for sign, mark in ((1, "+"), (-1, "-")):
-                side = self.region.cut(normalised(sign * switch.polynomial + switch.remainder))
-                if not side.is_proven_empty():
-                    signs = {**self.signs, undecided.switch: sign > 0}
-                    part = Encloser(self.variables, side, self.library, signs, dict(self.known))
-                    yield from part.pieces(nodes, label + mark)
 
     def enclose(self, node: Node) -> Enclosure:
         if node.kind == "name":
@@ -155,7 +137,7 @@ class Encloser:
             return level >= 0
         if self.library is None:
             raise InputError("This use of abs, min, max or where does not give a set of polynomial inequalities.")
-        raise _Undecided(switch)
+        raise Undecided(switch)
 
     def _smooth(self, node: Node) -> Enclosure:
         function, argument = node.kind, self.enclose(node.arguments[0])
@@ -170,7 +152,27 @@ class Encloser:
         approximation.require_domain(function, low, high)
         if self.library is None or ends[0] == ends[1]:
             return self._ball(lambda: approximation.on_interval(function, low, high))
-        return self._substituted(self.library.covering(function, low, high), argument)
+        return self._substituted(self._approximant(self.library, node, argument, (low, high)), argument)
+
+    def _approximant(self, library: Library, call: Node, argument: Enclosure, span: Interval) -> Approximant:
+        """An approximant for the range. Where the library has no close one, the range is halved into two pieces."""
+        low, high = span
+        may_halve = len(self.halved) < MAX_HALVINGS and not call.names & self.disturbances
+        if library.is_open:
+            whole = next((earlier for node, earlier in self.halved if node == call), span)
+            extent = norm(argument.polynomial - (low + high) / 2) / ((high - low) / 2)
+            fitted, is_good = approximation.fit(
+                call.kind, approximation.padded(call.kind, low, high), whole, float(extent)
+            )
+            if may_halve and not is_good:
+                raise Undecided(*_halving(call, span))
+            library.approximants += [] if fitted in library.approximants else [fitted]
+        found = library.covering(call.kind, low, high)
+        if may_halve and (found is None or found.high - found.low > (high - low) * Q(11, 10)):
+            raise Undecided(*_halving(call, span))
+        if found is None:
+            raise Rejected(f"No approximation of {call.kind} covers the range of its argument.")
+        return found
 
     def _substituted(self, approximant: Approximant, argument: Enclosure) -> Enclosure:
         radius = (approximant.high - approximant.low) / 2
@@ -180,3 +182,8 @@ class Encloser:
             total = total.times(scaled).plus(self._constant(coefficient))
         slope = sum(k * abs(each) for k, each in enumerate(approximant.coefficients)) / radius
         return Enclosure(total.polynomial, approximant.remainder + slope * argument.remainder).trimmed()
+
+
+def _halving(call: Node, span: Interval) -> tuple[Node, tuple[tuple[Node, Interval], ...]]:
+    low, high = span
+    return difference(call.arguments[0], number(round_up((low + high) / 2, 2, high - low))), ((call, span),)

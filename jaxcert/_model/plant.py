@@ -6,10 +6,11 @@ from functools import cached_property, lru_cache
 
 from jaxcert._errors import InputError
 from jaxcert._model.approximation import Approximant
-from jaxcert._model.enclosure import MAX_PIECES, Encloser, Enclosure, Library
+from jaxcert._model.enclosure import Encloser, Enclosure, Library
 from jaxcert._model.frame import Frame
 from jaxcert._model.geometry import Geometry
-from jaxcert._model.polynomial import Polynomial, Ring, norm, normalised, ring_of, variables_of
+from jaxcert._model.pieces import MAX_PIECES, Branch
+from jaxcert._model.polynomial import Polynomial, Ring, norm, normalised, ring_of
 from jaxcert._model.rational import Q, Rational, round_up
 from jaxcert._model.region import Region
 from jaxcert._model.system import System
@@ -19,11 +20,13 @@ _LARGEST_STEP = 10**12
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """On `region`, the true next state is `update` for some value of the remainder variables."""
+    """On `region`, the state is `placement`, and the true next state is `update` for some values of the remainders."""
 
     label: str
     region: Region
+    placement: tuple[Polynomial, ...]
     update: tuple[Polynomial, ...]
+    switches_on_noise: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +60,17 @@ class Plant:
         return self.ring.gens()[-1]
 
     @property
-    def switches_on_noise(self) -> bool:
-        return any(j >= self.states for piece in self.pieces for j in variables_of(*piece.region.constraints))
+    def images(self) -> list[tuple[str, Region, tuple[Polynomial, ...]]]:
+        """Named regions and maps whose images, with the safe set, must lie in X̂."""
+        found = [(f"piece{piece.label}", piece.region, piece.update) for piece in self.pieces]
+        start = self.geometry.start
+        return found if start is None else [*found, ("initial", start.region, start.placement)]
 
     @cached_property
     def outer_radii(self) -> tuple[Rational, ...]:
         """The half-widths of a box that holds the safe set, the initial set and every next state."""
-        maps = [(piece.region, piece.update) for piece in self.pieces]
-        if (start := self.geometry.start) is not None:
-            maps.append((start.region, start.placement))
         reach = [
-            max([Q(1), *(round_up(region.absolute_bound(image[j]), 3) for region, image in maps)])
+            max([Q(1), *(round_up(region.absolute_bound(image[j]), 3) for _, region, image in self.images)])
             for j in range(self.states)
         ]
         return (*reach, *self.geometry.safe.radii[self.states :])
@@ -81,7 +84,9 @@ class Plant:
         for piece in self.pieces:
             region = Region.in_unit_box(self.ring, [normalised(g.compose(*inner)) for g in piece.region.constraints])
             if not any(region.termwise_maximum(g) < 0 for g in region.constraints):
-                pieces.append(Piece(piece.label, region, tuple(each.compose(*inner) for each in piece.update)))
+                pieces.append(
+                    replace(piece, region=region, update=tuple(each.compose(*inner) for each in piece.update))
+                )
         return replace(self, noise=cell, pieces=tuple(pieces))
 
 
@@ -104,12 +109,13 @@ def _pieces(system: System, geometry: Geometry, noise: Frame, library: Library) 
     states, frame, gens = geometry.states, geometry.frame, geometry.safe.ring.gens()
     values = frame.expand(gens[:states]) + noise.expand(gens[states : -states - 1])
     variables = dict(zip(system.states + system.dynamics.disturbances, values, strict=True))
+    noises = frozenset(system.dynamics.disturbances)
     found = itertools.chain.from_iterable(
-        Encloser(variables, cell, library).pieces(system.dynamics.updates, label)
+        Branch(label, Encloser(variables, cell, library, noises), gens[:states]).pieces(system.dynamics.updates)
         for label, cell in geometry.cells.items()
     )
     pieces: list[Piece] = []
-    for label, region, enclosures in found:
+    for branch, enclosures in found:
         if len(pieces) == MAX_PIECES:
             raise InputError(f"The dynamics have more than the limit of {MAX_PIECES} pieces. Merge some.")
         trimmed = map(Enclosure.trimmed, enclosures)
@@ -121,5 +127,5 @@ def _pieces(system: System, geometry: Geometry, noise: Frame, library: Library) 
                 raise InputError(
                     f"One step can move {name} over 1e12 times the width of the safe set. Check the units."
                 )
-        pieces.append(Piece(label, region, tuple(update)))
+        pieces.append(Piece(branch.label, branch.encloser.region, branch.placement, tuple(update), branch.noisy))
     return tuple(pieces)

@@ -3,6 +3,8 @@
 import math
 import numbers
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -102,9 +104,11 @@ def sqrt_up(value: Rational) -> Rational:
 
 
 def ball_bounds(ball: Ball) -> Interval:
-    """The exact ends of a finite ball."""
-    middle, radius = ball.mid().fmpq(), ball.rad().fmpq()
-    return middle - radius, middle + radius
+    """Exact ends around a finite ball. A part too small to write out is rounded outwards."""
+    middle, radius, least = ball.mid(), ball.rad(), flint.arb(2) ** -2000
+    slop = Q(1, 2**2000) * sum(part != 0 and abs(part) < least for part in (middle, radius))
+    middle, radius = (Q(0) if abs(part) < least else part.fmpq() for part in (middle, radius))
+    return middle - radius - slop, middle + radius + slop
 
 
 def ball_between(low: Rational, high: Rational) -> Ball:
@@ -112,6 +116,12 @@ def ball_between(low: Rational, high: Rational) -> Ball:
     return flint.arb(low).union(flint.arb(high))
 
 
-def precise(bits: int = 160) -> Any:
-    """A context in which ball arithmetic works with this many bits."""
-    return flint.ctx.workprec(bits)
+@contextmanager
+def precise(bits: int = 160) -> Iterator[None]:
+    """Ball arithmetic with this many bits and ten series terms, whatever the caller has set for python-flint."""
+    before = flint.ctx.prec, flint.ctx.cap
+    flint.ctx.prec, flint.ctx.cap = bits, 10
+    try:
+        yield
+    finally:
+        flint.ctx.prec, flint.ctx.cap = before

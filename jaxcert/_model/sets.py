@@ -39,7 +39,9 @@ def _is_sum_of_squares(node: Node) -> bool:
 def _sign(constant: Node) -> int:
     value = Encloser({}, Region.in_unit_box(ring_of(1))).enclose(constant)
     level = constant_term(value.polynomial)
-    return 0 if abs(level) <= value.remainder else 1 if level > 0 else -1
+    if value.remainder and abs(level) <= value.remainder:
+        raise InputError("A constant here is too close to zero for its sign to be proven.")
+    return (level > 0) - (level < 0)
 
 
 def _branches(node: Node, lowest: bool) -> list[Node]:

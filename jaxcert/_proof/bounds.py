@@ -62,7 +62,7 @@ class Bound:
         top = top if float(top) <= best else np.nextafter(top, 0 * top)
         if self.claim.rate is None:
             return xp.where(safe & (low > 0), top, 0 * top)
-        return xp.where(safe, xp.clip(top - high - 4 * unit, 0, 1), 0 * top)
+        return xp.where(safe & xp.isfinite(high), xp.clip(top - high - 4 * unit, 0, 1), 0 * top)
 
     def _ends(self, polynomial: Terms, scaled: Sequence[Any], unit: float) -> tuple[Any, Any]:
         """Bounds of a polynomial's true value, from the standard error analysis of Horner's rule and of the scaling."""

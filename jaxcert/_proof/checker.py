@@ -31,6 +31,8 @@ def _verify(content: Content) -> Plant:
     require(content.barrier.total_degree() <= claim.degree, "The barrier's degree is above the claimed one.")
     require((claim.rate is None) != method.stochastic, "The claim must give lambda for stochastic methods only.")
     require((claim.epsilon is None) == method.stochastic, "The claim must give epsilon for robust methods only.")
+    for name in ("box", "ranks", "cells", "pilot", "moments", "feature_bound"):
+        require(name in method.keeps or not getattr(evidence, name), f"The method {method.name} has no use for {name}.")
     plant = _plant(content, method)
     method.verify(plant, claim, evidence, content.barrier)
     barrier = scaled_barrier(plant, content.barrier)

@@ -51,13 +51,9 @@ def largest_sets(
     unknowns: Unknowns,
     cloud: Cloud,
     gamma: float | None,
-    band: float,
     random: np.random.Generator,
 ) -> list[Candidate]:
-    """Robust barriers with a large certified volume, the most promising first.
-
-    With no `gamma`, it is searched too. Barriers have a mean square of one, and steps count only above -band.
-    """
+    """Robust barriers with a large certified volume, the most promising first. With no `gamma`, it is searched too."""
     held, free = conditions(Q(1)), conditions(Q(0))  # The conditions are affine in γ.
     points = _allotted(held, plant, cloud, random)
     fixed, at_zero = (
@@ -75,11 +71,11 @@ def largest_sets(
     odds = max(motion, 1e-9) * np.geomspace(0.03, 3, STARTS)
     decays = odds / (1 + odds) if gamma is None else np.full(STARTS, 1 - gamma)
     values = cloud.values[:CLOUD] @ cloud.whitening
-    radii = (cloud.points[:CLOUD] ** 2).sum(axis=1)
+    radii = (np.linalg.qr(cloud.points[:CLOUD] - cloud.points.mean(axis=0)).Q ** 2).sum(axis=1)  # Mahalanobis
     starts = (np.quantile(radii, np.resize([0.5, 0.2], STARTS))[:, None] - radii) @ values
     starts = starts / np.linalg.norm(starts, axis=1, keepdims=True) + 0.02 * random.standard_normal(starts.shape)
     rows = descent.Rows(*(padded(each, _rows(cloud)).T for each in (fixed, varying, np.full(len(fixed), FLOOR))))
-    arguments = padded(values, CLOUD).T, rows, starts, decays, float(gamma is None), band, STEPS
+    arguments = padded(values, CLOUD).T, rows, starts, decays, float(gamma is None), STEPS
     found = _in_float32(descent.maximise_volume, *arguments)
     candidates = [
         Candidate(cloud.whitening @ c, 1 - decay, volume, max(worst, 0))

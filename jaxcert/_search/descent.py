@@ -55,12 +55,11 @@ def maximise_volume(
     starts: jax.Array,
     decays: jax.Array,
     tuning: jax.Array,
-    band: jax.Array,
     steps: jax.Array,
 ) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
     """Maximise the smoothed share of the cloud where c @ cloud > 0, over unit vectors c and over log(1 - γ).
 
-    `tuning` is 1 where γ is searched and 0 where it is held. A step counts only where the barrier is above -band.
+    `tuning` is 1 where γ is searched and 0 where it is held.
     Returns c, 1 - γ, the share, and the worst violation.
     """
     squares = [
@@ -78,8 +77,7 @@ def maximise_volume(
 
         def margins(parameters: tuple[jax.Array, jax.Array]) -> jax.Array:
             c, current = unpack(parameters)
-            here = c @ rows.varying
-            return jnp.where(here > -band, (c @ rows.fixed + current * here) * scale - rows.floor, 1.0)
+            return (c @ rows.fixed + current * (c @ rows.varying)) * scale - rows.floor
 
         def aim(parameters: tuple[jax.Array, jax.Array], progress: jax.Array) -> jax.Array:
             return -jnp.mean(jax.nn.soft_sign(unpack(parameters)[0] @ cloud / (TEMPERATURE * 0.1**progress) - 1)) / 2

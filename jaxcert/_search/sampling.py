@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxcert._methods.conditions import BARRIER, Condition
-from jaxcert._model.floating import Terms, features, projected
+from jaxcert._model.floating import Terms, features, projected, slack
 from jaxcert._model.plant import Plant
 from jaxcert._model.polynomial import Exponent
 from jaxcert._sos.affine import Unknowns, by_label
@@ -52,11 +52,13 @@ def points_of(
 ) -> np.ndarray:
     """Points of the region, with many on its boundary and with the disturbances mostly at their extremes."""
     radii = np.array([float(each) for each in condition.region.radii[: plant.states]])
-    states = inside[random.integers(len(inside), size=count)] * random.choice([1.0, 1.0, 1.15], (count, 1))
-    states[::8] = random.uniform(-1.1, 1.1, states[::8].shape) * radii
-    noise = np.clip(random.uniform(-4, 4, (count, len(plant.noise.box))), -1, 1)
-    rest = np.zeros((count, plant.states + 1))
-    return projected(condition.region, np.hstack([states, noise, rest]))
+    many = 8 * count
+    states = inside[random.integers(len(inside), size=many)] * random.choice([1.0, 1.0, 1.15], (many, 1))
+    states[::4] = random.uniform(-1.1, 1.1, states[::4].shape) * radii
+    noise = np.clip(random.uniform(-4, 4, (many, len(plant.noise.box))), -1, 1)
+    proposals = np.hstack([np.clip(states, -radii, radii), noise, np.zeros((many, plant.states + 1))])
+    interior = proposals[slack(condition.region.constraints, proposals) > 0][: count * 2 // 3]
+    return np.concatenate([interior, projected(condition.region, proposals[many - count + len(interior) :])])
 
 
 def rows_of(condition: Condition, plant: Plant, unknowns: Unknowns, points: np.ndarray) -> np.ndarray:
@@ -77,8 +79,9 @@ def rows_of(condition: Condition, plant: Plant, unknowns: Unknowns, points: np.n
 
 
 def _image(inner: Sequence[object], plant: Plant, points: np.ndarray) -> np.ndarray:
-    if any(inner is piece.update for piece in plant.pieces):
-        return next_states(plant, points)
+    for piece in plant.pieces:
+        if inner is piece.update:
+            return next_states(plant, np.hstack([_image(piece.placement, plant, points), points[:, plant.states :]]))
     return np.stack([Terms.of(each)(points) for each in inner], axis=1)
 
 

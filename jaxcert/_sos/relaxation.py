@@ -20,6 +20,7 @@ from jaxcert._sos.symmetry import Span, parities
 
 MAX_ROWS = 2000  # Monomials in one part, beyond which higher terms are bounded whatever that costs.
 CORNER_ROWS = 1000  # Monomials in all corners together, beyond which labels get majorants instead.
+MAX_RAISE = 12  # How far the degree of a proof may exceed the least possible one.
 MAX_CORNERS = 16
 MAX_MAJORANTS = 10
 SMALL_ROWS = 50  # A part this small gets multipliers of a higher degree than it strictly needs.
@@ -131,7 +132,9 @@ def _blocks(region: Region, exponents: np.ndarray, sizes: np.ndarray, least: int
     if variables and monomial_count(len(variables), 2 * half + 2) <= SMALL_ROWS:
         half += 1
     smallest = half
-    while sizes[degrees > 2 * half].sum() > budget and monomial_count(len(variables), 2 * half + 2) <= MAX_ROWS:
+    while sizes[degrees > 2 * half].sum() > budget and half < smallest + MAX_RAISE // 2:
+        if monomial_count(len(variables), 2 * half + 2) > MAX_ROWS:
+            break
         half += 1
     kept = np.concatenate([exponents[degrees <= 2 * half], *(weight.exponents for _, weight in weights)])
     caps = np.maximum((kept.max(axis=0) + 1) // 2 + 1, smallest)

@@ -39,9 +39,8 @@ def barrier_basis(plant: Plant, degree: int) -> tuple[Exponent, ...]:
     """
     states, geometry = plant.states, plant.geometry
     regions = [geometry.safe, *(geometry.safe.cut(*each) for each in geometry.obstacles)]
-    maps = [(piece.region, piece.update) for piece in plant.pieces]
-    if geometry.start is not None:
-        maps.append((geometry.start.region, geometry.start.placement))
+    maps = [(region, image) for _, region, image in plant.images]
+    maps += [(piece.region, piece.placement) for piece in plant.pieces]
     found = []
     for region in regions + [region for region, _ in maps]:
         for _, polynomial in multipliers(region, range(states))[1]:

@@ -109,7 +109,7 @@ class Task:
 @functools.lru_cache(maxsize=4)
 def _cloud(system: System, basis: tuple[Exponent, ...]) -> Cloud:
     count = max(4096, min(CLOUD, 2**25 // (len(basis) * len(basis[0]))))
-    return Cloud(system.geometry.uniform(count, np.random.default_rng(0)), basis)
+    return Cloud(system.geometry.uniform(count, np.random.default_rng([0, 0, 0, 1])), basis)
 
 
 @functools.lru_cache(maxsize=32)

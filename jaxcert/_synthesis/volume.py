@@ -1,6 +1,7 @@
 """A robust barrier with the largest certified volume: search, repair, then climb between proven barriers."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,18 +16,20 @@ from jaxcert._proof.checker import barrier_conditions
 from jaxcert._search.candidates import largest_sets
 from jaxcert._search.sampling import points_of, rows_of
 from jaxcert._sos.cones import Cones, Solution
-from jaxcert._sos.programme import Programme, rounded
+from jaxcert._sos.programme import Programme
 from jaxcert._sos.relaxation import Accuracy
 from jaxcert._synthesis.boundary import outwards
+from jaxcert._synthesis.domain import Domain, domains
 from jaxcert._synthesis.task import Found, Task
 
 PAPER_GAMMA = Q(99, 100)
-TRIES = 3
+TRIES = 2
+REPAIRABLE = 1e-3  # The largest sampled violation of a candidate that is tried at once.
 CLIMBS = 8
 STRIDE = 0.04
 GAIN = 0.002  # A climb that adds less volume than this is the last.
 TOLERANCE = 0.01  # What bounded terms may cost, as a share of the typical value of a condition.
-BAND = 0.1  # A local candidate, with a mean square of one, gets the domain where it is above -BAND.
+LOCAL_BELOW = 0.7  # A volume below this prompts a look for a domain.
 LOCAL_GAIN = 1.15  # Steps are asked for on a domain only where that promises this many times the volume.
 _DISTANCE = "distance"
 
@@ -35,9 +38,9 @@ class _Try(NamedTuple):
     """A value of γ with a candidate. It is worth a try while nothing proven scores `promise`."""
 
     gamma: Rational
+    domain: Domain
     candidate: np.ndarray | None = None
     promise: float = 0
-    domain: TermList = ()
 
 
 def synthesise(task: Task) -> Found | None:
@@ -66,43 +69,47 @@ def _conditions(task: Task, gamma: Rational, domain: TermList = ()) -> list[Cond
 
 
 def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
-    """Candidates with steps on the whole safe set; then, where `score` leaves much to gain, on a part of it."""
+    """Candidates on the whole safe set; then, where `score` leaves much to gain, on a part of it.
+
+    A candidate that violates a sampled condition comes last, since the SOS step can seldom repair it.
+    """
     _conditions(task, PAPER_GAMMA)  # Prove X̂ first, so that it is not timed as search.
+    whole = Domain((), task.cloud, 1.0)
     if not task.settings.search:
-        yield _Try(task.claim.gamma or PAPER_GAMMA)
+        yield _Try(task.claim.gamma or PAPER_GAMMA, whole)
         return
+    doubtful = []
     for initial in (True, False) if task.plant.geometry.start else (False,):
-        yield from _searched(task, initial, local=False)
-        if (score() - initial) * LOCAL_GAIN < 1:
-            yield from _searched(task, initial, local=True)
+        for domain in itertools.chain([whole], domains(task)):
+            if domain is not whole and initial + domain.share / LOCAL_GAIN <= score():
+                break
+            tries = _searched(task, domain, initial)
+            doubtful += [each for each in tries if not each.promise]
+            yield from (each for each in tries if each.promise)
+            if score() > initial + LOCAL_BELOW * domain.share:
+                return
         if score() > initial:
             return
+    yield from doubtful[:2]
 
 
-def _searched(task: Task, initial: bool, local: bool) -> Iterator[_Try]:
+def _searched(task: Task, domain: Domain, initial: bool) -> list[_Try]:
     """The best candidates whose γ differ. One that violates a sampled condition promises nothing."""
 
     def conditions(gamma: Rational) -> list[Condition]:
-        return [each for each in _conditions(task, gamma) if initial or each.kind != "initial"]
+        return [each for each in _conditions(task, gamma, domain.polynomial) if initial or each.kind != "initial"]
 
-    given, band = task.claim.gamma, 2 * BAND if local else 1e30
+    given = task.claim.gamma
     with task.stage("search"):
         held = None if given is None else float(given)
-        found = largest_sets(conditions, task.plant, task.unknowns(LEVEL), task.cloud, held, band, task.random())
-    decays: list[float] = []
+        found = largest_sets(conditions, task.plant, task.unknowns(LEVEL), domain.cloud, held, task.random())
+    tries: list[_Try] = []
     for coefficients, gamma, volume, violation in found:
         decay = min(max(1 - gamma, 1e-9), 0.98)
-        if any(0.6 < decay / other < 1.6 for other in decays) or (violation and decays) or len(decays) == TRIES:
-            continue
-        decays.append(decay)
-        promise = (initial + (volume / LOCAL_GAIN if local else volume - 0.02)) * (not violation)
-        domain = rounded(coefficients + BAND * (np.arange(len(coefficients)) == 0), 24) if local else ()
-        yield _Try(
-            given or 1 - round_up(from_float(decay), 3),
-            coefficients,
-            promise,
-            tuple(zip(task.basis, domain, strict=False)),
-        )
+        if not tries or (not violation and all(not 0.6 < decay / float(1 - each.gamma) < 1.6 for each in tries)):
+            promise = 0 if violation > REPAIRABLE else initial + volume * domain.share * 0.98
+            tries.append(_Try(given or 1 - round_up(from_float(decay), 3), domain, coefficients, promise))
+    return tries[:TRIES]
 
 
 class _Cone:
@@ -112,8 +119,8 @@ class _Cone:
     """
 
     def __init__(self, task: Task, attempt: _Try) -> None:
-        self.task, self.cloud = task, task.cloud
-        self.gamma, self.candidate, _, self.domain = attempt
+        self.task = task
+        self.gamma, (self.domain, self.cloud, self.share), self.candidate, _ = attempt
         self.initial = task.plant.geometry.start is not None
         self.unknowns = task.unknowns(LEVEL, _DISTANCE)
         self.columns, self.level = self.unknowns.columns(BARRIER), self.unknowns.vector({LEVEL: 1.0})
@@ -134,7 +141,7 @@ class _Cone:
             self._consider(self._highest_mean())
         for _ in range(CLIMBS):
             before = self.score
-            if not before or before > 1 + self.initial - GAIN:
+            if not before or before > self.share + self.initial - GAIN:
                 break
             stride *= 3 if self._consider(self._nearest(self.solution.unknowns[self.columns], stride)) > 0.9 else 1
             if self.score < before + GAIN:
@@ -154,7 +161,7 @@ class _Cone:
         steps = np.linspace(0, 1, 21)
         ends = np.stack([start.unknowns, other.unknowns])[:, : self.unknowns.size]
         first, last = ends[:, self.columns] @ self.cloud.values.T
-        volumes = np.array([np.mean((1 - step) * first + step * last > 0) for step in steps])
+        volumes = self.share * np.array([np.mean((1 - step) * first + step * last > 0) for step in steps])
         scores = volumes + self.initial * (volumes > 0) * (np.interp(steps, (0, 1), ends @ self.level) > 0)
         step = float(steps[np.argmax(scores)])
         self.score, self.solution = float(scores.max()), start.towards(other, step)
