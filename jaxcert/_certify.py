@@ -95,11 +95,12 @@ class Clock:
     def stage(self, name: str) -> Iterator[None]:
         if self.progress is not None:
             self.progress(name)
-        start = time.perf_counter()
+        start, before = time.perf_counter(), sum(self.seconds.values())
         try:
             yield
-        finally:
-            self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - start
+        finally:  # A stage within this one keeps its own time.
+            own = time.perf_counter() - start - (sum(self.seconds.values()) - before)
+            self.seconds[name] = self.seconds.get(name, 0.0) + own
 
     def read(self) -> dict[str, float]:
         return self.seconds | {"total": time.perf_counter() - self.start}
@@ -150,7 +151,8 @@ def run(
     except SolverFailure as failure:
         advice = "This says nothing about the system. Try another solver, a lower degree or another seed."
         return Result(Status.SOLVER_FAILED, f"{failure} {advice}", None, warnings, clock.read(), facts)
-    return Result(Status.NOT_FOUND, _what_to_try(method, claim.degree), None, warnings, clock.read(), facts)
+    advice = _what_to_try(method, claim.degree, settings.gamma is not None or not settings.search)
+    return Result(Status.NOT_FOUND, advice, None, warnings, clock.read(), facts)
 
 
 def _evidence(system: System, method: Method, settings: Settings, source: Source | None) -> Evidence:
@@ -200,7 +202,7 @@ def _certified(certificate: Certificate, facts: dict[str, Any], warnings: tuple[
     return Result(Status.CERTIFIED, message, certificate, warnings, clock.read(), facts)
 
 
-def _what_to_try(method: Method, degree: int) -> str:
+def _what_to_try(method: Method, degree: int, gamma_held: bool) -> str:
     others = {
         "tolerance": "a larger --epsilon, more samples (they narrow the box), or --method moments",
         "robust-set": "a narrower support, or --method tolerance, which leaves out rare disturbances",
@@ -208,6 +210,7 @@ def _what_to_try(method: Method, degree: int) -> str:
         "rademacher": "more samples, another --coefficient-bound, or --method moments",
         "known-distribution": "a shorter --horizon, or a larger --coefficient-bound",
     }.get(method.name, "a --gamma fixed in advance, or --method tolerance, which may search for it")
+    others = f"another --gamma, {others}" if gamma_held and method.aim == "volume" else others
     return (
         f"No certificate found with the method {method.name} at degree {degree}. This proves nothing about the "
         f"system either way. Try --degree {degree + 2}, {others}."

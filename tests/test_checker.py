@@ -70,7 +70,7 @@ FOR_ONE = [
     ("tolerance", (*STEP, "split"), []),
     ("tolerance", (*STEP, "split", 0, "label"), [1]),
     ("tolerance", (*STEP, "parts"), lambda parts: parts[::-1]),
-    ("tolerance", ("proof", "domain"), [[[], "-1"]]),
+    ("tolerance", ("proof", "domain"), {"box": {"x": ["-1", "0"], "y": ["-1", "1"]}, "terms": [[[], "1"]]}),
     ("scenario", ("claim", "epsilon"), "0.05"),
     ("scenario", ("claim", "degree"), 2),
     ("scenario", ("claim", "coefficient_bound"), "1"),

@@ -133,3 +133,11 @@ def test_failures_stay_within_delta_and_a_narrowed_interval_is_caught(name):
     trial, draws = coverage.TRIALS[name]
     above = [coverage.failures(trial, law, max(draws // 20, 25 * ("narrowed" in name)))[1] for law in coverage.LAWS]
     assert any(above) == ("narrowed" in name)
+
+
+def test_heavy_tails_get_a_box_that_keeps_the_bound_useful():
+    """From 0, x⁺ = x/2 + d with d Cauchy at scale 0.01 is safe with probability (2/π) atan(100)."""
+    samples = 0.01 * np.random.default_rng(0).standard_cauchy(20_000)
+    result = jaxcert.certify(jaxcert.Problem({"x": "x/2 + d"}, ["d"], "abs(x) <= 1"), samples, method="moments")
+    assert 0.93 < jaxcert.bound(result.certificate, [0]) <= 2 / np.pi * np.arctan(100)
+    assert jaxcert.check(result.certificate, samples)

@@ -123,3 +123,12 @@ def test_a_polytope_obstacle_is_avoided():
         True,
     ]
     assert result.volume > 0.8
+
+
+def test_a_steep_function_is_approximated_in_pieces():
+    result = jaxcert.certify(line("1.1*x - 0.3*tanh(4*x) + d", 0.02), draw=1000, degree=4)
+    x = np.linspace(-1, 1, 4001)
+    x = x[result.certificate.probability(x) > 0]
+    for d in result.box["d"]:
+        assert result.certificate.probability(1.1 * x - 0.3 * np.tanh(4 * x) + d).all()
+    assert (result.volume > 0.99, len(result.certificate._verdict.pieces) > 1) == (True, True)

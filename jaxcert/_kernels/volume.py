@@ -14,8 +14,8 @@ from jaxcert._model.geometry import Geometry
 
 POINTS = 10**7
 MAX_PROPOSALS = 4 * 10**8
-_WIDTH = 2**14
-_STEPS = 32  # Rows of _WIDTH points in one call.
+_WIDTH = 2**12
+_STEPS = 192  # Rows of _WIDTH points in one call.
 
 
 class Estimate(NamedTuple):
@@ -69,7 +69,7 @@ def _tally(
 def measure(barrier: Terms, geometry: Geometry, seed: int, *, mean: bool = False, points: int = POINTS) -> Estimate:
     """The share of the safe states where the barrier is positive, or its mean over them, from at least `points`."""
     random, proposal = np.random.default_rng([seed, 1]), geometry.proposal
-    dtype = _precision(barrier, geometry.uniform(1000, random), mean)
+    dtype = _precision(barrier, geometry.uniform(500, random), mean)
     fixed = Traced.of(barrier, dtype), SafeStates.of(geometry, dtype)
     placement: tuple[np.ndarray, ...] = proposal.centre.astype(dtype), proposal.shape.astype(dtype)
     totals, calls, size = np.zeros(3), 0, _WIDTH * _STEPS

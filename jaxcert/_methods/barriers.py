@@ -1,11 +1,10 @@
 """The conditions of the two kinds of barrier, in scaled variables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from jaxcert._methods.conditions import BARRIER, LEVEL, RATE, Condition, Term
 from jaxcert._model.plant import Plant
-from jaxcert._model.polynomial import Exponent, Polynomial, compose, normalised
+from jaxcert._model.polynomial import Exponent, compose
 from jaxcert._model.rational import Interval, Rational
 from jaxcert._model.region import Region
 
@@ -31,7 +30,7 @@ def _unsafe(plant: Plant, slacks: Sequence[Rational], sign: int, constant: int) 
     regions = {
         f"exit face{i}": Region(plant.ring, (-g, *eased), plant.outer_radii) for i, g in enumerate(safe.constraints)
     }
-    regions |= {f"exit obstacle{i}": safe.cut(*obstacle) for i, obstacle in enumerate(plant.geometry.obstacles)}
+    regions |= {f"exit {name}": region for name, region in plant.forbidden.items()}
     return [Condition(name, plant.states, region, (Term(BARRIER, sign),), constant) for name, region in regions.items()]
 
 
@@ -60,21 +59,6 @@ def robust_steps(plant: Plant, gamma: Rational, prefix: str = "") -> list[Condit
         )
         for piece in plant.pieces
     ]
-
-
-def localised(plant: Plant, conditions: Sequence[Condition], domain: Polynomial) -> list[Condition]:
-    """Ask for the steps only where domain >= 0, and for h <= 0 on the rest of the safe set.
-
-    The certified set then lies in the domain, which is all that its invariance needs. This lets the safe set hold an
-    unstable equilibrium, where a step condition would force h >= 0.
-    """
-    outside = Condition("exit domain", plant.states, plant.geometry.safe.cut(-domain), (Term(BARRIER, -1),))
-
-    def inside(step: Condition) -> Condition:
-        placed = compose(domain, step.terms[1].inner or ())
-        return replace(step, region=step.region.cut(normalised(placed)))
-
-    return [*(inside(each) if each.kind == "step" else each for each in conditions), outside]
 
 
 def stochastic(

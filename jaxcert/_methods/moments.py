@@ -1,5 +1,6 @@
 """`moments`: a stochastic barrier for every law whose moments lie in confidence intervals."""
 
+import contextlib
 from collections.abc import Sequence
 
 from jaxcert._errors import InputError
@@ -12,12 +13,13 @@ from jaxcert._methods.tolerance import order_statistics
 from jaxcert._model.frame import Frame
 from jaxcert._model.plant import Plant, build_plant
 from jaxcert._model.polynomial import Polynomial
-from jaxcert._model.rational import Interval, Rational
+from jaxcert._model.rational import Interval, Q, Rational
 from jaxcert._model.settings import Settings
 from jaxcert._model.system import System
 
 MIN_SAMPLES = 20
 MAX_PILOT = 10**6
+FAR = 3  # In half-widths of the safe set, from its centre.
 
 
 class Moments(ExpectationMethod):
@@ -86,7 +88,21 @@ def _pilot(system: System, samples: int) -> int:
 
 
 def _box(system: System, samples: SampleStream, pilot: int) -> tuple[Interval, ...]:
-    """Each declared support, or else the pilot's range with a quarter of its width added at each end."""
-    seen = order_statistics(samples, [(1, 1)] * len(system.disturbances), pilot) if pilot else ()
-    widened = [(low - (high - low) / 4, high + (high - low) / 4) for low, high in seen]
-    return Frame.around(each.support or widened[j] for j, each in enumerate(system.disturbances)).box
+    """Each declared support, or else the pilot's range with a quarter of its width added at each end.
+
+    Under heavy tails that box would throw states far from the safe set, where a polynomial barrier is huge. It is then
+    cut to three times the width of the pilot's central 98%.
+    """
+
+    def widened(rank: int, share: Rational) -> list[Interval]:
+        seen = order_statistics(samples, [(rank, rank)] * len(system.disturbances), pilot)
+        sides = [(low - (high - low) * share, high + (high - low) * share) for low, high in seen]
+        return [each.support or side for each, side in zip(system.disturbances, sides, strict=True)]
+
+    if not pilot:
+        return Frame.around(each.support for each in system.disturbances if each.support).box
+    wide, core = widened(1, Q(1, 4)), widened(1 + pilot // 100, Q(1))
+    with contextlib.suppress(InputError):
+        if max(build_plant(system, Frame.around(wide)).outer_radii) <= FAR:
+            return Frame.around(wide).box
+    return Frame.around((max(a, c), min(b, d)) for (a, b), (c, d) in zip(wide, core, strict=True)).box

@@ -161,11 +161,12 @@ class Encloser:
         if library.is_open:
             whole = next((earlier for node, earlier in self.halved if node == call), span)
             extent = norm(argument.polynomial - (low + high) / 2) / ((high - low) / 2)
-            fitted, is_good = approximation.fit(
-                call.kind, approximation.padded(call.kind, low, high), whole, float(extent)
-            )
+            interval = approximation.padded(call.kind, low, high)
+            fitted, is_good = approximation.fit(call.kind, interval, whole, float(extent))
             if may_halve and not is_good:
                 raise Undecided(*_halving(call, span))
+            if not is_good and call.names & self.disturbances:  # With no way to halve, accuracy comes before tameness.
+                fitted, _ = approximation.fit(call.kind, interval, whole, 0.0)
             library.approximants += [] if fitted in library.approximants else [fitted]
         found = library.covering(call.kind, low, high)
         if may_halve and (found is None or found.high - found.low > (high - low) * Q(11, 10)):

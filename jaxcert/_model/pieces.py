@@ -8,7 +8,6 @@ from jaxcert._model.enclosure import Encloser, Enclosure, Undecided
 from jaxcert._model.expression import Node
 from jaxcert._model.polynomial import Polynomial, constant_term, normalised, variables_of
 from jaxcert._model.rational import Q
-from jaxcert._model.region import Region
 
 MAX_PIECES = 64
 _GRID = 64
@@ -49,7 +48,7 @@ class Branch:
         moved = replace(
             encloser,
             variables={name: value.compose(*inner) for name, value in encloser.variables.items()},
-            region=Region.in_unit_box(region.ring, [normalised(each.compose(*inner)) for each in region.constraints]),
+            region=region.substituted(inner),
             signs={**encloser.signs, undecided.switch: sign > 0},
             halved=encloser.halved + undecided.halved,
             known={},

@@ -1,8 +1,10 @@
 """The plant as the conditions see it: polynomial pieces in scaled variables."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from jaxcert._errors import InputError
 from jaxcert._model.approximation import Approximant
@@ -10,8 +12,17 @@ from jaxcert._model.enclosure import Encloser, Enclosure, Library
 from jaxcert._model.frame import Frame
 from jaxcert._model.geometry import Geometry
 from jaxcert._model.pieces import MAX_PIECES, Branch
-from jaxcert._model.polynomial import Polynomial, Ring, norm, normalised, ring_of
-from jaxcert._model.rational import Q, Rational, round_up
+from jaxcert._model.polynomial import (
+    Polynomial,
+    Ring,
+    TermList,
+    compose,
+    constant_term,
+    from_terms,
+    norm,
+    ring_of,
+)
+from jaxcert._model.rational import Interval, Q, Rational, round_up
 from jaxcert._model.region import Region
 from jaxcert._model.system import System
 
@@ -28,6 +39,22 @@ class Piece:
     update: tuple[Polynomial, ...]
     switches_on_noise: bool
 
+    def substituted(self, inner: Sequence[Polynomial]) -> "Piece":
+        """The piece in new variables. `inner` gives each old one in terms of them."""
+        placement, update = (tuple(each.compose(*inner) for each in image) for image in (self.placement, self.update))
+        return replace(self, region=self.region.substituted(inner), placement=placement, update=update)
+
+    @property
+    def may_apply(self) -> bool:
+        return all(self.region.termwise_maximum(each) >= 0 for each in self.region.constraints)
+
+
+class Domain(NamedTuple):
+    """The scaled states in a box where a polynomial is non-negative."""
+
+    box: tuple[Interval, ...]
+    polynomial: TermList
+
 
 @dataclass(frozen=True, eq=False)
 class Plant:
@@ -35,6 +62,8 @@ class Plant:
 
     The ring's variables, each in [-1, 1], are: the states, the disturbances, one remainder for each state, and the
     indicator that the disturbance lies in its box. All but the states are called inputs.
+
+    With a `domain` the pieces cover only the safe states in it, and the others count as unsafe.
     """
 
     system: System
@@ -42,6 +71,7 @@ class Plant:
     noise: Frame
     approximants: tuple[Approximant, ...]
     pieces: tuple[Piece, ...]
+    domain: Domain | None = None
 
     @property
     def ring(self) -> Ring:
@@ -75,19 +105,39 @@ class Plant:
         ]
         return (*reach, *self.geometry.safe.radii[self.states :])
 
+    @property
+    def forbidden(self) -> dict[str, Region]:
+        """The parts of the safe set where a barrier must show no safety: obstacles, and what lies off the domain."""
+        safe = self.geometry.safe
+        regions = {f"obstacle{index}": safe.cut(*each) for index, each in enumerate(self.geometry.obstacles)}
+        if self.domain is not None:
+            regions["domain"] = safe.cut(-from_terms(self.ring, self.domain.polynomial))
+            for index, ((low, high), u) in enumerate(zip(self.domain.box, self.ring.gens(), strict=False)):
+                regions |= {f"below{index}": safe.cut(low - u)} if low > -1 else {}
+                regions |= {f"above{index}": safe.cut(u - high)} if high < 1 else {}
+        return regions
+
+    def restricted(self, domain: Domain) -> "Plant":
+        """The plant on a domain. A step condition forces h >= 0 at any equilibrium, so unstable ones must stay out."""
+        polynomial, pieces = from_terms(self.ring, domain.polynomial), []
+        for piece in self.pieces:
+            sides = []
+            for (low, high), place in zip(domain.box, piece.placement, strict=True):
+                centre, radius = constant_term(place), place.leading_coefficient()
+                sides.append((max((low - centre) / radius, Q(-1)), min((high - centre) / radius, Q(1))))
+            if all(low <= high for low, high in sides):
+                gens = self.ring.gens()
+                cut = replace(piece, region=piece.region.cut(compose(polynomial, piece.placement)))
+                pieces.append(cut.substituted([*Frame(tuple(sides)).expand(gens[: self.states]), *gens[self.states :]]))
+        return replace(self, pieces=tuple(piece for piece in pieces if piece.may_apply), domain=domain)
+
     def within(self, cell: Frame) -> "Plant":
         """The plant for the disturbances in a smaller box, which may be a single point."""
         inner = list(self.ring.gens())
         span = slice(self.noise_variables.start, self.noise_variables.stop)
         inner[span] = self.noise.shrink(cell.expand(inner[span]))
-        pieces = []
-        for piece in self.pieces:
-            region = Region.in_unit_box(self.ring, [normalised(g.compose(*inner)) for g in piece.region.constraints])
-            if not any(region.termwise_maximum(g) < 0 for g in region.constraints):
-                pieces.append(
-                    replace(piece, region=region, update=tuple(each.compose(*inner) for each in piece.update))
-                )
-        return replace(self, noise=cell, pieces=tuple(pieces))
+        pieces = (piece.substituted(inner) for piece in self.pieces)
+        return replace(self, noise=cell, pieces=tuple(piece for piece in pieces if piece.may_apply))
 
 
 @lru_cache(maxsize=32)

@@ -14,6 +14,7 @@ from jaxcert._model.polynomial import (
     constant_term,
     never_positive,
     norm,
+    normalised,
     terms,
     variables_of,
 )
@@ -34,6 +35,10 @@ class Region:
 
     def cut(self, *constraints: Polynomial) -> "Region":
         return Region(self.ring, self.constraints + constraints, self.radii)
+
+    def substituted(self, inner: Sequence[Polynomial]) -> "Region":
+        """The part of the region that `inner` maps the unit box onto, in the variables of that box."""
+        return Region.in_unit_box(self.ring, [normalised(each.compose(*inner)) for each in self.constraints])
 
     @cached_property
     def inequalities(self) -> tuple[Polynomial, ...]:

@@ -1,6 +1,5 @@
 """The disturbances that a picture uses."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,5 +15,4 @@ def checked_seed(seed: object) -> int:
 
 def rows_of(system: System, samples: Any, draw: int, seed: int) -> np.ndarray:
     """The given samples, or else `draw` draws. One outside a declared support is something to see, not an error."""
-    unbounded = tuple(replace(each, support=None) for each in system.disturbances)
-    return as_given(replace(system, disturbances=unbounded), samples, draw, seed).stream.array()
+    return as_given(system, samples, draw, seed, strict=False).stream.array()

@@ -9,7 +9,7 @@ from jaxcert._methods.conditions import BARRIER, LEVEL, RATE, Condition
 from jaxcert._methods.records import Claim, Evidence
 from jaxcert._methods.registry import METHODS
 from jaxcert._model.plant import Plant, build_plant
-from jaxcert._model.polynomial import Polynomial, TermList, compose, from_terms
+from jaxcert._model.polynomial import Polynomial, compose
 from jaxcert._model.problem import system_of
 from jaxcert._model.rational import Rational
 from jaxcert._proof import positivity
@@ -41,22 +41,17 @@ def _verify(content: Content) -> Plant:
     require(len(proof.slacks) == faces and min(proof.slacks) >= 0, "Each face of the safe set needs a slack >= 0.")
     numbers = {RATE: claim.rate, LEVEL: claim.level} | {barriers.slack(i): r for i, r in enumerate(proof.slacks)}
     values = {name: plant.ring.constant(value) for name, value in numbers.items() if value is not None}
-    for condition in barriers.reach(plant) + barrier_conditions(plant, proof.slacks, claim, evidence, proof.domain):
+    for condition in barriers.reach(plant) + barrier_conditions(plant, proof.slacks, claim, evidence):
         require(condition.name in proof.arguments, f"The condition '{condition.name}' has no proof.")
         positivity.verify(condition, values | {BARRIER: barrier}, proof.arguments[condition.name])
     return plant
 
 
-def barrier_conditions(
-    plant: Plant, slacks: tuple[Rational, ...], claim: Claim, evidence: Evidence, domain: TermList = ()
-) -> list[Condition]:
+def barrier_conditions(plant: Plant, slacks: tuple[Rational, ...], claim: Claim, evidence: Evidence) -> list[Condition]:
     """All that the claim asks of the barrier."""
     method = METHODS[claim.method]
-    conditions = method.conditions(plant, slacks, claim, evidence)
-    if domain:
-        require(method.aim == "volume", f"The method {method.name} asks for its conditions on the whole safe set.")
-        conditions = barriers.localised(plant, conditions, from_terms(plant.ring, domain))
-    return conditions + ([] if claim.level is None else barriers.initial(plant, -1 if method.stochastic else 1))
+    initial = [] if claim.level is None else barriers.initial(plant, -1 if method.stochastic else 1)
+    return method.conditions(plant, slacks, claim, evidence) + initial
 
 
 def scaled_barrier(plant: Plant, barrier: Polynomial) -> Polynomial:
@@ -78,7 +73,9 @@ def _plant(content: Content, method: Method) -> Plant:
     for approximant in proof.approximants:
         approximant.verify()
     sets = replace(sets, frame=proof.states, initial_frame=proof.initial if has_start else None)
-    return build_plant(replace(system, sets=sets), noise, proof.approximants)
+    plant = build_plant(replace(system, sets=sets), noise, proof.approximants)
+    require(proof.domain is None or method.aim == "volume", f"The method {method.name} allows no domain.")
+    return plant if proof.domain is None else plant.restricted(proof.domain)
 
 
 def _verify_witness(content: Content, plant: Plant, method: Method) -> None:

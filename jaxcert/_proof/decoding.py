@@ -11,6 +11,7 @@ from jaxcert._model.approximation import Approximant
 from jaxcert._model.document import Place, at, table
 from jaxcert._model.expression import SMOOTH
 from jaxcert._model.frame import Frame
+from jaxcert._model.plant import Domain
 from jaxcert._model.polynomial import Exponent, TermList
 from jaxcert._model.problem import exact_decimal, from_document
 from jaxcert._model.rational import Interval, Rational, rational
@@ -169,8 +170,13 @@ def _proof(proof: _Field, states: Sequence[str], noises: Sequence[str]) -> Proof
         proof["slacks"].each(_Field.number),
         proof["witness"].by_name(states, _Field.number),
         {name: _argument(conditions[name], variables) for name in conditions.value},
-        proof["domain"].terms(len(states)),
+        proof["domain"].optional(lambda domain: _domain(domain, states)),
     )
+
+
+def _domain(field: _Field, states: Sequence[str]) -> Domain:
+    field.keys("box", "terms")
+    return Domain(field["box"].by_name(states, _Field.interval), field["terms"].terms(len(states)))
 
 
 def _approximant(field: _Field) -> Approximant:

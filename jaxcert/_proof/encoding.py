@@ -99,7 +99,7 @@ def _proof(proof: Proof, states: Sequence[str], noises: Sequence[str]) -> dict[s
             for each in proof.approximants
         ],
         "slacks": _texts(proof.slacks),
-        "domain": _terms(proof.domain),
+        "domain": proof.domain and {"box": _box(proof.domain.box, states), "terms": _terms(proof.domain.polynomial)},
         "witness": dict(zip(states, _texts(proof.witness), strict=True)),
         "conditions": {name: _argument(argument) for name, argument in proof.arguments.items()},
     }

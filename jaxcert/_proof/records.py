@@ -8,6 +8,7 @@ from jaxcert._methods.conditions import Split
 from jaxcert._methods.records import Claim, Evidence
 from jaxcert._model.approximation import Approximant
 from jaxcert._model.frame import Frame
+from jaxcert._model.plant import Domain
 from jaxcert._model.polynomial import Exponent, Polynomial, TermList
 from jaxcert._model.problem import Problem
 from jaxcert._model.rational import Rational
@@ -48,7 +49,7 @@ class Proof:
     slacks: tuple[Rational, ...]
     witness: tuple[Rational, ...]
     arguments: Mapping[str, Argument]
-    domain: TermList = ()
+    domain: Domain | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,8 +74,10 @@ class Source:
     warnings: tuple[str, ...] = ()
 
 
-def as_given(system: System, samples: Any, draw: int | None, seed: int) -> Source:
-    """The given samples, or else `draw` of them from the declared distributions."""
+def as_given(system: System, samples: Any, draw: int | None, seed: int, *, strict: bool = True) -> Source:
+    """The given samples, or else `draw` from the declared laws. If `strict`, one outside its support is an error."""
+    if not strict:
+        system = replace(system, disturbances=tuple(replace(each, support=None) for each in system.disturbances))
     if samples is not None:
         table = _read(samples, system)
         return Source(Stream.of(system.disturbances, table.values), warnings=table.warnings)

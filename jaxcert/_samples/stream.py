@@ -10,7 +10,7 @@ from jaxcert._errors import InputError
 from jaxcert._model.document import at
 from jaxcert._model.system import Disturbance, System
 
-CHUNK = 2**18
+CHUNK = 2**19
 
 
 class Stream:

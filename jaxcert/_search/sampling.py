@@ -53,7 +53,9 @@ def points_of(
     """Points of the region, with many on its boundary and with the disturbances mostly at their extremes."""
     radii = np.array([float(each) for each in condition.region.radii[: plant.states]])
     many = 8 * count
-    states = inside[random.integers(len(inside), size=many)] * random.choice([1.0, 1.0, 1.15], (many, 1))
+    moved = plant.domain is not None and condition.kind == "step"  # Its variables are not the cloud's.
+    pool = random.uniform(-1, 1, inside.shape) if moved else inside
+    states = pool[random.integers(len(pool), size=many)] * random.choice([1.0, 1.0, 1.15], (many, 1))
     states[::4] = random.uniform(-1.1, 1.1, states[::4].shape) * radii
     noise = np.clip(random.uniform(-4, 4, (many, len(plant.noise.box))), -1, 1)
     proposals = np.hstack([np.clip(states, -radii, radii), noise, np.zeros((many, plant.states + 1))])

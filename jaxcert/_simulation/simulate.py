@@ -1,6 +1,6 @@
 """Observed safety beside the certified bound."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -84,8 +84,7 @@ def simulate(
             f"That is more than the limit of {MAX_STEPS:,} simulated steps. Reduce the runs or the horizon."
         )
     # A sample outside a support is a finding here, not an error. The draws differ from those of any certificate.
-    lenient = replace(plant.system, disturbances=tuple(replace(d, support=None) for d in plant.system.disturbances))
-    source = as_given(lenient, samples, settings.draw, settings.seed + 2**63)
+    source = as_given(plant.system, samples, settings.draw, settings.seed + 2**63, strict=False)
     start, starts = _starts(certificate, plant, state, steps, runs, np.random.default_rng([settings.seed, 3]))
 
     from jaxcert._kernels.rollouts import POOL, stay_safe

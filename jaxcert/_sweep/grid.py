@@ -36,6 +36,7 @@ class Point:
     horizon: int = 1
     event: int | None = None
     refusal: str = ""
+    ceiling: float | None = None  # An estimate of the most that a robust barrier could certify.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from jaxcert._sweep.work import Bench, Outcome
 
 COLUMNS = (
     *("status", "method", "degree", "samples", "event", "delta", "horizon", "epsilon", "gamma", "tau"),
-    *("coefficient_bound", "certified_probability", "volume", "lambda", "objective", "initial_probability"),
+    *("coefficient_bound", "certified_probability", "volume", "ceiling", "lambda", "objective", "initial_probability"),
     *("score", "standard_error", "best", "reason"),
 )
 RULE = (
@@ -57,6 +57,7 @@ class Row:
         """The row of the table. A swept option's column has the value that was asked for."""
         known = self.facts | {"certified_probability": self.facts.get("probability"), "score": self.score}
         known |= {"status": self.outcome.status, "event": self.point.event, "best": best, "reason": self.outcome.reason}
+        known["ceiling"] = self.point.ceiling
         swept = {name: shown(value) for name, value in self.point.values.items()}
         return {"setting": self.point.number} | swept | {name: known.get(name) for name in COLUMNS if name not in swept}
 

@@ -1,4 +1,4 @@
-"""grid -> split of δ -> what the folder already holds -> the other jobs -> report."""
+"""grid -> split of δ -> screen -> what the folder already holds -> the other jobs -> report."""
 
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
@@ -18,9 +18,14 @@ from jaxcert._sweep.grid import METHOD_OPTIONS, Grid, Point, nothing_ran, settle
 from jaxcert._sweep.local import on_workers
 from jaxcert._sweep.report import Sweep
 from jaxcert._sweep.rows import Row, row_for
+from jaxcert._sweep.screen import with_ceilings
 from jaxcert._sweep.work import Bench, Outcome
 
 MAX_WORKERS = 1024
+_SCREENED_OUT = (
+    "No certificate was sought: in simulation, a disturbance held at a corner of the box drives every sampled state "
+    "out. Try a larger epsilon, or the method moments."
+)
 _Progress = Callable[[str], None]
 _Runner = Callable[[Bench, Sequence[Settings]], Generator[tuple[Settings, Outcome], None, None]]
 
@@ -57,6 +62,7 @@ def sweep(
     progress = progress or (lambda text: None)
     runner = _runner(workers, scheduler, progress)
     grid, bench, warnings = _prepare(problem, samples, Axes.of(over, options))
+    grid = with_ceilings(grid, bench)
     folder = None if out is None else Folder(out, grid, bench)
     rows = _resumed(grid, folder, warnings) if folder else {}
     resumed = len(rows)
@@ -128,7 +134,9 @@ def _complete(
     """Run each job that a missing row needs, once. Low degrees go first: they are quick, and neighbours share most."""
     waiting: dict[Settings, list[Point]] = {}
     for point in grid.points:
-        if point.job and point.number not in rows:
+        if point.ceiling == 0:
+            rows[point.number] = Row(point, Outcome("not_found", _SCREENED_OUT))
+        elif point.job and point.number not in rows:
             waiting.setdefault(point.job, []).append(point)
 
     def report() -> None:

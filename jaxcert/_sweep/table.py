@@ -8,7 +8,16 @@ from typing import Any
 
 Cells = Sequence[Mapping[str, Any]]
 
-_FIGURES = ("event", "certified_probability", "volume", "lambda", "objective", "initial_probability", "score")
+_FIGURES = (
+    "event",
+    "certified_probability",
+    "volume",
+    "ceiling",
+    "lambda",
+    "objective",
+    "initial_probability",
+    "score",
+)
 _HEADINGS = {"certified_probability": "P(safe)", "initial_probability": "P(initial)"}
 _FORMULA = ("=", "+", "-", "@")
 
@@ -62,4 +71,4 @@ def _cell(name: str, value: Any) -> str:
         return "" if value is None else str(value)
     if name in _HEADINGS:  # A guarantee is never rounded up. The table's floats are within one part in 10^15 of it.
         return f"{value:.15f}"[:8]
-    return f"{value:.4f}" if name in ("volume", "objective", "score") else f"{value:.6g}"
+    return f"{value:.4f}" if name in ("volume", "ceiling", "objective", "score") else f"{value:.6g}"

@@ -49,4 +49,4 @@ def synthesise(task: Task) -> Found | None:
     claim = replace(
         claim, rate=round_up(from_float(rate), 8), level=round_up(from_float(level), 8) if initial else None
     )
-    return Found(claim, task.evidence, barrier, programme.arguments(solution))
+    return Found(task, claim, task.evidence, barrier, programme.arguments(solution))

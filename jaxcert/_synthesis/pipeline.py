@@ -36,7 +36,7 @@ def prove(problem: Problem, task: Task) -> tuple[Certificate, dict[str, Any]] | 
         if found is None:
             return None
         with task.stage("check"):
-            certificate = from_content(_content(problem, task, found))
+            certificate = from_content(_content(problem, found))
             if (reason := rejection(certificate)) is not None:
                 raise Inaccurate(f"The checker did not accept what the solver {task.solver.name} found. {reason}", 0)
     except Inaccurate as failure:
@@ -49,10 +49,11 @@ def prove(problem: Problem, task: Task) -> tuple[Certificate, dict[str, Any]] | 
             raise SolverFailure(str(failure)) from None
         return again
     with task.stage("volume"):
-        return certificate, _size(task, found)
+        return certificate, _size(found)
 
 
-def _content(problem: Problem, task: Task, found: Found) -> Content:
+def _content(problem: Problem, found: Found) -> Content:
+    task = found.task
     plant, values = task.plant, task.cloud.values @ found.scaled
     proof = Proof(
         states=plant.geometry.frame,
@@ -62,13 +63,13 @@ def _content(problem: Problem, task: Task, found: Found) -> Content:
         slacks=task.reach.slacks,
         witness=task.witness(values if found.claim.rate is None else -values),
         arguments={**task.reach.arguments, **found.arguments},
-        domain=found.domain,
+        domain=plant.domain,
     )
     return Content(problem, found.claim, found.evidence, task.exact(found.scaled), proof)
 
 
-def _size(task: Task, found: Found) -> dict[str, Any]:
-    rate = found.claim.rate
+def _size(found: Found) -> dict[str, Any]:
+    task, rate = found.task, found.claim.rate
     value, error, _ = measure(task.terms(found.scaled), task.plant.geometry, task.settings.seed, mean=rate is not None)
     size = {"volume": value} if rate is None else {"objective": value + float(found.claim.horizon * rate)}
     return size | {"standard_error": error}

@@ -81,4 +81,6 @@ class _Master:
         arguments = self.programme.arguments(solution, factor) | cover.arguments(len(self.cells), factor)
         level = from_float(solution.unknowns[self.unknowns.columns(LEVEL)][0] * factor) if self.initial else None
         evidence = replace(task.evidence, cells=(*self.cells, *cover.cells))
-        return Found(replace(task.claim, level=level), evidence, solution.unknowns[self.columns] * factor, arguments)
+        return Found(
+            task, replace(task.claim, level=level), evidence, solution.unknowns[self.columns] * factor, arguments
+        )

@@ -14,8 +14,9 @@ from jaxcert._methods import barriers
 from jaxcert._methods.conditions import BARRIER
 from jaxcert._methods.records import Claim, Evidence
 from jaxcert._model.floating import Terms
+from jaxcert._model.frame import Frame
 from jaxcert._model.plant import Plant
-from jaxcert._model.polynomial import Exponent, Polynomial, TermList, compose, from_terms, ring_of
+from jaxcert._model.polynomial import Exponent, Polynomial, compose, from_terms, ring_of
 from jaxcert._model.rational import Q, Rational, from_float, round_up
 from jaxcert._model.settings import Settings
 from jaxcert._model.system import System
@@ -41,11 +42,11 @@ class Reach(NamedTuple):
 class Found(NamedTuple):
     """A barrier with the claim that it should prove. `scaled` has its coefficients in the scaled states."""
 
+    task: "Task"
     claim: Claim
     evidence: Evidence
     scaled: np.ndarray
     arguments: Mapping[str, Argument]
-    domain: TermList = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,20 @@ class Task:
     def cloud(self) -> Cloud:
         """The same states whatever the samples and the seed, as the scenario theorem needs."""
         return _cloud(self.plant.system, self.basis)
+
+    @cached_property
+    def inside(self) -> Cloud:
+        """The states of the cloud that lie in the plant's domain."""
+        if (domain := self.plant.domain) is None:
+            return self.cloud
+        points, polynomial = self.cloud.points, from_terms(self.plant.ring, domain.polynomial)
+        boxed = np.abs(Frame(domain.box).to_scaled(points)).max(axis=1) <= 1
+        return Cloud(points[boxed & (Terms.of(polynomial)(points) >= 0)], self.basis)
+
+    @property
+    def share(self) -> float:
+        """The domain's share of the safe states."""
+        return len(self.inside.points) / len(self.cloud.points)
 
     @cached_property
     def reach(self) -> Reach:

@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxcert._errors import SolverFailure
 from jaxcert._methods.conditions import BARRIER, LEVEL, Condition
-from jaxcert._model.polynomial import TermList
 from jaxcert._model.rational import Q, Rational, from_float, round_up
 from jaxcert._proof.checker import barrier_conditions
 from jaxcert._search.candidates import largest_sets
@@ -19,7 +18,7 @@ from jaxcert._sos.cones import Cones, Solution
 from jaxcert._sos.programme import Programme
 from jaxcert._sos.relaxation import Accuracy
 from jaxcert._synthesis.boundary import outwards
-from jaxcert._synthesis.domain import Domain, domains
+from jaxcert._synthesis.domain import on_domains
 from jaxcert._synthesis.task import Found, Task
 
 PAPER_GAMMA = Q(99, 100)
@@ -27,7 +26,7 @@ TRIES = 2
 REPAIRABLE = 1e-3  # The largest sampled violation of a candidate that is tried at once.
 CLIMBS = 8
 STRIDE = 0.04
-GAIN = 0.002  # A climb that adds less volume than this is the last.
+GAIN = 0.003  # A climb that adds less volume than this is the last.
 TOLERANCE = 0.01  # What bounded terms may cost, as a share of the typical value of a condition.
 LOCAL_BELOW = 0.7  # A volume below this prompts a look for a domain.
 LOCAL_GAIN = 1.15  # Steps are asked for on a domain only where that promises this many times the volume.
@@ -37,8 +36,8 @@ _DISTANCE = "distance"
 class _Try(NamedTuple):
     """A value of γ with a candidate. It is worth a try while nothing proven scores `promise`."""
 
+    task: Task
     gamma: Rational
-    domain: Domain
     candidate: np.ndarray | None = None
     promise: float = 0
 
@@ -52,7 +51,7 @@ def synthesise(task: Task) -> Found | None:
     for attempt in _tries(task, score):
         if best is None or best.score < attempt.promise:
             with task.stage("proof"):
-                cone = _Cone(task, attempt)
+                cone = _Cone(attempt)
                 try:
                     cone.climb()
                 except SolverFailure as error:
@@ -63,9 +62,9 @@ def synthesise(task: Task) -> Found | None:
     return best.found() if best else None
 
 
-def _conditions(task: Task, gamma: Rational, domain: TermList = ()) -> list[Condition]:
+def _conditions(task: Task, gamma: Rational) -> list[Condition]:
     claim = replace(task.claim, gamma=gamma, level=Q(0))
-    return barrier_conditions(task.plant, task.reach.slacks, claim, task.evidence, domain)
+    return barrier_conditions(task.plant, task.reach.slacks, claim, task.evidence)
 
 
 def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
@@ -73,42 +72,40 @@ def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
 
     A candidate that violates a sampled condition comes last, since the SOS step can seldom repair it.
     """
-    _conditions(task, PAPER_GAMMA)  # Prove X̂ first, so that it is not timed as search.
-    whole = Domain((), task.cloud, 1.0)
     if not task.settings.search:
-        yield _Try(task.claim.gamma or PAPER_GAMMA, whole)
+        yield _Try(task, task.claim.gamma or PAPER_GAMMA)
         return
     doubtful = []
     for initial in (True, False) if task.plant.geometry.start else (False,):
-        for domain in itertools.chain([whole], domains(task)):
-            if domain is not whole and initial + domain.share / LOCAL_GAIN <= score():
+        for part in itertools.chain([task], on_domains(task)):
+            if part is not task and initial + part.share / LOCAL_GAIN <= score():
                 break
-            tries = _searched(task, domain, initial)
+            tries = _searched(part, initial)
             doubtful += [each for each in tries if not each.promise]
             yield from (each for each in tries if each.promise)
-            if score() > initial + LOCAL_BELOW * domain.share:
+            if score() > initial + LOCAL_BELOW * part.share:
                 return
         if score() > initial:
             return
     yield from doubtful[:2]
 
 
-def _searched(task: Task, domain: Domain, initial: bool) -> list[_Try]:
+def _searched(task: Task, initial: bool) -> list[_Try]:
     """The best candidates whose γ differ. One that violates a sampled condition promises nothing."""
 
     def conditions(gamma: Rational) -> list[Condition]:
-        return [each for each in _conditions(task, gamma, domain.polynomial) if initial or each.kind != "initial"]
+        return [each for each in _conditions(task, gamma) if initial or each.kind != "initial"]
 
     given = task.claim.gamma
     with task.stage("search"):
         held = None if given is None else float(given)
-        found = largest_sets(conditions, task.plant, task.unknowns(LEVEL), domain.cloud, held, task.random())
+        found = largest_sets(conditions, task.plant, task.unknowns(LEVEL), task.inside, held, task.random())
     tries: list[_Try] = []
     for coefficients, gamma, volume, violation in found:
         decay = min(max(1 - gamma, 1e-9), 0.98)
         if not tries or (not violation and all(not 0.6 < decay / float(1 - each.gamma) < 1.6 for each in tries)):
-            promise = 0 if violation > REPAIRABLE else initial + volume * domain.share * 0.98
-            tries.append(_Try(given or 1 - round_up(from_float(decay), 3), domain, coefficients, promise))
+            promise = 0 if violation > REPAIRABLE else initial + volume * task.share * 0.98
+            tries.append(_Try(task, given or 1 - round_up(from_float(decay), 3), coefficients, promise))
     return tries[:TRIES]
 
 
@@ -118,16 +115,16 @@ class _Cone:
     `score` is the sampled volume of the best so far, plus one where it certifies the initial set.
     """
 
-    def __init__(self, task: Task, attempt: _Try) -> None:
-        self.task = task
-        self.gamma, (self.domain, self.cloud, self.share), self.candidate, _ = attempt
+    def __init__(self, attempt: _Try) -> None:
+        task, self.gamma, self.candidate, _ = attempt
+        self.task, self.cloud, self.share = task, task.inside, task.share
         self.initial = task.plant.geometry.start is not None
         self.unknowns = task.unknowns(LEVEL, _DISTANCE)
         self.columns, self.level = self.unknowns.columns(BARRIER), self.unknowns.vector({LEVEL: 1.0})
         self.score, self.solution = 0.0, Solution(np.empty(0), [], np.empty(0))
         self.programme = Programme(self.unknowns, task.margin, task.solver)
         reference = self.unknowns.vector({BARRIER: task.typical if self.candidate is None else self.candidate}, 1.0)
-        for condition in _conditions(task, self.gamma, self.domain):
+        for condition in _conditions(task, self.gamma):
             points = points_of(condition, task.plant, self.cloud.points, 64, task.random())
             values = np.nan_to_num(rows_of(condition, task.plant, self.unknowns, points) @ reference)
             self.programme.add(condition, Accuracy(reference, TOLERANCE * np.abs(values).sum() / max(len(values), 1)))
@@ -151,7 +148,7 @@ class _Cone:
         level = from_float(self.level @ self.solution.unknowns[: len(self.level)]) if self.initial else None
         claim = replace(self.task.claim, gamma=self.gamma, level=level)
         arguments = self.programme.arguments(self.solution)
-        return Found(claim, self.task.evidence, self.solution.unknowns[self.columns], arguments, self.domain)
+        return Found(self.task, claim, self.task.evidence, self.solution.unknowns[self.columns], arguments)
 
     def _consider(self, other: Solution | None) -> float:
         """Move to the best point on the line to another solution, and return how far along it that is."""

@@ -1,0 +1,37 @@
+"""A first look at all settings together: the most that a robust barrier could certify for each box."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from jaxcert._errors import InputError
+from jaxcert._methods.intervals import plain_power_sums
+from jaxcert._methods.records import Evidence
+from jaxcert._methods.registry import METHODS
+from jaxcert._model.frame import Frame
+from jaxcert._model.problem import system_of
+from jaxcert._model.settings import Settings
+from jaxcert._sweep.grid import Grid
+from jaxcert._sweep.work import Bench
+
+STATES = 4096
+
+
+def with_ceilings(grid: Grid, bench: Bench) -> Grid:
+    """The grid with the share of states that survive each setting's box, from one batch of rollouts under `vmap`."""
+    system, boxes = system_of(bench.problem), dict[Settings, Frame]()
+    for job in {point.job: None for point in grid.points if point.job}:
+        if (method := METHODS[job.method]).aim == "volume":
+            with contextlib.suppress(InputError):  # The setting's own run will report it.
+                source = bench.source(job)
+                evidence = method.gather(system, job, source.stream, plain_power_sums) if source else Evidence()
+                boxes[job] = method.noise(system, evidence)
+    if not boxes:
+        return grid
+    from jaxcert._search.survival import survivors
+
+    distinct = list(dict.fromkeys(boxes.values()))
+    shares = survivors(system, distinct, system.geometry.uniform(STATES, np.random.default_rng(0))).mean(axis=1)
+    ceilings = {job: float(shares[distinct.index(box)]) for job, box in boxes.items()}
+    return replace(grid, points=tuple(replace(p, ceiling=ceilings.get(p.job)) if p.job else p for p in grid.points))

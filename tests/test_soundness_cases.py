@@ -1,0 +1,52 @@
+"""Plants and edits at the edges of the theorems, each of which would give a false claim if it were let through."""
+
+import flint
+import numpy as np
+import pytest
+from support import data_of, line, verdict_on
+
+import jaxcert
+from jaxcert._errors import Rejected
+from jaxcert._model.approximation import Approximant
+from jaxcert._model.frame import Frame
+from jaxcert._model.plant import build_plant
+from jaxcert._model.rational import Q
+
+
+def test_a_switch_depends_on_the_noise_even_where_only_its_remainder_shows_that():
+    problem = line("where(sin(x + 1e-6*d^7) >= 0, 1.001 + d/2, 1.001 - d/2)", 1)
+    with pytest.raises(jaxcert.InputError, match="depends on the disturbance"):
+        jaxcert.certify(problem, degree=8, method="known-distribution")
+
+
+@pytest.mark.parametrize(
+    ("method", "change"),
+    [("rademacher", {"pilot": 99_999}), ("rademacher", {"ranks": {"d": [1, 1]}}), ("moments", {"pilot": 10_001})],
+)
+def test_evidence_that_the_method_does_not_fix_is_rejected(tmp_path, method, change):
+    problem = line("x/2 + d") if method == "rademacher" else jaxcert.Problem({"x": "x/2 + d"}, ["d"], "abs(x) <= 1")
+    samples = np.random.default_rng(0).uniform(-0.1, 0.1, 10**5)
+    data = data_of(jaxcert.certify(problem, samples, method=method, degree=2).certificate, tmp_path)
+    data["evidence"] |= change
+    assert next(iter(change)) in verdict_on(data, tmp_path).reason
+
+
+def test_rounding_of_irrational_constants_cannot_shrink_an_initial_set():
+    with pytest.raises(jaxcert.InputError, match=r"cancel too far|outside the safe set"):
+        line("x/2 + d", initial="abs(x) <= (3.1415926535897932395 - pi)*1e18")
+
+
+@pytest.mark.parametrize("update", ["d + exp(-1e12*x^2)/2", "x/2 + d + exp(-1e30)"])
+def test_a_vanishing_exponential_is_enclosed(update):
+    assert build_plant(line(update)._system, Frame(((Q(0), Q(1)),))).pieces
+
+
+def test_remainders_do_not_depend_on_the_callers_flint_settings(monkeypatch):
+    monkeypatch.setattr(flint.ctx, "cap", 1)
+    with pytest.raises(Rejected):
+        Approximant("sin", Q(0), 256 * Q(355, 113), (), Q(1, 2)).verify()
+
+
+def test_a_parabola_under_a_line_is_bounded():
+    box = jaxcert.Problem({"x": "d", "y": "d"}, ["d"], ["y >= (x - 1)^2 - 2", "y <= 1"])._system.sets.frame.box
+    np.testing.assert_allclose(np.array(box, float), [[1 - 3**0.5, 1 + 3**0.5], [-2, 1]], atol=0.02)
