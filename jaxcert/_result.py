@@ -73,6 +73,6 @@ class Result:
 
 _FIELDS = (
     *("method", "degree", "samples", "delta", "horizon", "uniform", "solver", "barrier", "initial_probability"),
-    *("epsilon", "gamma", "probability", "volume", "box", "lambda_", "tau", "coefficient_bound", "objective"),
+    *("epsilon", "gamma", "probability", "volume", "local", "box", "lambda_", "tau", "coefficient_bound", "objective"),
     "standard_error",
 )

@@ -60,7 +60,7 @@ def test_the_robot_with_a_sine_has_the_volume_of_its_cubic(shared, tmp_path):
 )
 def test_a_plant_that_is_safe_only_in_an_idealised_form_is_not_certified(ideal, true):
     assert jaxcert.certify(line(ideal), draw=1000, degree=4).volume > 0.99
-    assert jaxcert.certify(line(true), draw=1000, degree=4).status == "not_found"
+    assert jaxcert.certify(line(true), draw=1000, degree=4).certificate is None
 
 
 def test_the_checker_derives_the_remainder_from_the_expression(tmp_path):

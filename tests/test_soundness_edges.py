@@ -107,7 +107,7 @@ def test_the_bounding_box_holds_the_set(safe):
     ],
 )
 def test_the_remainder_bounds_the_error_of_an_approximant(function, low, high):
-    fitted = approximation.fit(function, Q(low), Q(high))
+    fitted, _ = approximation.fit(function, (Q(low), Q(high)), (Q(low), Q(high)), 0.0)
     true = (lambda x: 1 / x) if function == "inverse" else getattr(mpmath, function)
     with mpmath.workdps(40):
         a, b, remainder, *coefficients = (
@@ -136,8 +136,10 @@ def test_some_piece_encloses_each_next_state(update):
     u, v = grid((-1, 1), (-1, 1), 65)
     true, covered = UPDATES[update](u + 0.5, v / 2), np.zeros(len(u), bool)
     for piece in plant.pieces:
-        inside = np.all([values_of(g, u, v) >= -1e-12 for g in piece.region.constraints], axis=0)
-        low, high = (values_of(piece.update[0], u, v, w) + 0.5 for w in (-1, 1))
+        centre, end = (values_of(piece.placement[0], 0 * u + at, v) for at in (0, 1))
+        own = (u - centre) / (end - centre)
+        inside = np.all([values_of(g, own, v) >= -1e-12 for g in piece.region.inequalities[:-2]], axis=0)
+        low, high = (values_of(piece.update[0], own, v, w) + 0.5 for w in (-1, 1))
         covered |= inside & (low - 1e-12 <= true) & (true <= high + 1e-12)
     assert covered.all()
     assert abs(true - 0.5).max() <= float(plant.outer_radii[0])

@@ -128,6 +128,7 @@ def test_a_safe_set_may_hold_an_unstable_equilibrium():
     result = jaxcert.certify(line("x/2 + 2*x^3 + d", 0.01), draw=1000)
     assert_invariant(result, lambda x, d: [x / 2 + 2 * x**3 + d], lambda x: abs(x) <= 1, [np.linspace(-1, 1, 10_001)])
     assert 0.44 < result.volume < 0.5
+    assert result.local
 
 
 def test_probability_picks_epsilon_for_the_horizon():

@@ -64,7 +64,7 @@ def survive_corners(
     found = np.concatenate(
         list(spread(lambda batch: _constant(padded(starts, RUNS), batch, horizon, *fixed, dynamics), batches))
     )
-    return found[: len(signals), : len(starts)].reshape(*corners.shape[:2], -1).all(axis=1)
+    return found[: len(signals), : len(starts)].reshape(*corners.shape[:2], -1).min(axis=1)
 
 
 def stay_safe(

@@ -176,7 +176,6 @@ def _on_cell(
     cell, half = ball_between(left, right), flint.arb((right - left) / 2)
     taylor = sum(each * half**k for k, each in enumerate(error(flint.arb((left + right) / 2))[:_ORDER]))
     lagrange = error(cell)[_ORDER].abs_upper() * half**_ORDER
-    if function == "sqrt" and not lagrange.is_finite():  # It has no derivative at zero, but it is monotone.
-        values = on_interval(function, centre + radius * left, centre + radius * right)
-        return (values - polynomial(cell)).abs_upper(), False
-    return taylor + lagrange, bool(lagrange <= taylor)
+    # Where derivatives are huge or missing, as for sqrt at zero, the plain range of values does better.
+    direct = (on_interval(function, centre + radius * left, centre + radius * right) - polynomial(cell)).abs_upper()
+    return (taylor + lagrange, bool(lagrange <= taylor)) if taylor + lagrange < direct else (direct, False)

@@ -83,7 +83,8 @@ def largest_sets(
     ]
     return sorted(
         (each for each in candidates if np.isfinite(each.coefficients).all()),
-        key=lambda c: 200 * c.violation - c.volume,
+        # Between equal volumes a lower γ wins, as it leaves the proof more room.
+        key=lambda c: 200 * c.violation - c.volume - 0.001 * np.log(max(1 - c.gamma, 1e-12)),
     )
 
 

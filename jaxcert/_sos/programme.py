@@ -1,5 +1,6 @@
 """Conditions as rows and cones, and a solution as an exact argument for each condition."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from jaxcert._sos.size import PartSize, require_memory
 from jaxcert._sos.solvers import Solver, Tolerances
 
 _FACTOR_BITS = 44
+_MOST_MIXED = 0.02
 
 
 class Inaccurate(SolverFailure):
@@ -143,24 +145,26 @@ class Programme:
 
     def minimise(self, cones: Cones, objective: np.ndarray) -> Solution | None:
         """The best solution of these assembled cones, or None where there is none."""
+        failure, solution, excess = None, None, math.inf
         try:
             solution = cones.minimise(objective, self.solver, Tolerances(self.margin / 1000, 1e-5))
-            if solution is not None and not (shortfall := self._shortfall(solution)) < 0.9 * self.margin:
-                raise Inaccurate(
-                    f"The solver {self.solver.name} was not accurate enough for an exact proof.", shortfall
-                )
-        except SolverFailure:
-            # A programme that misses by no more than its margin defeats any solver. One with room to spare does not.
-            widest, extra = self._widest(cones)
-            if widest is None or extra < 2 * self.margin:
-                return None
-            raise
-        return solution
+            if solution is None or (excess := self._excess(solution)) < 0:
+                return solution
+        except SolverFailure as error:
+            failure = error
+        # A programme that misses by no more than its margin defeats any solver. One with room to spare does not.
+        widest, extra = self._widest(cones)
+        if widest is None or extra < 2 * self.margin:
+            return None
+        # A little of the solution with the widest margins makes up for the solver's error.
+        if solution is not None and 0 <= (step := 1.5 * excess / (extra - self._excess(widest))) <= _MOST_MIXED:
+            return solution.towards(widest, step)
+        raise failure or Inaccurate(f"The solver {self.solver.name} was not accurate enough for a proof.", excess)
 
     def prove(self) -> Solution | None:
         """Proofs for conditions with no unknowns, or None where one of them cannot keep its margin."""
         solution, extra = self._widest(self.assembled())
-        return solution if solution is not None and self._shortfall(solution) < 0.9 * self.margin + extra else None
+        return solution if solution is not None and self._excess(solution) < extra else None
 
     def _widest(self, cones: Cones) -> tuple[Solution | None, float]:
         """The solution that adds the most, up to one, to every margin. What it adds may be negative."""
@@ -175,9 +179,10 @@ class Programme:
     def _parts(self) -> Iterator[_Part]:
         return (part for _, _, parts in self._proofs.values() for part in parts)
 
-    def _shortfall(self, solution: Solution) -> float:
-        """The most that the solver's error takes from any margin."""
-        return max(float(np.abs(solution.errors[part.rows]) @ part.bounds) for part in self._parts())
+    def _excess(self, solution: Solution) -> float:
+        """By how much the solver's error exceeds the margin, less a tenth that is left for rounding."""
+        errors = (float(np.abs(solution.errors[part.rows]) @ part.bounds) for part in self._parts())
+        return max(errors) - 0.9 * self.margin
 
     def arguments(self, solution: Solution, factor: float = 1.0) -> dict[str, Argument]:
         """The solution's proofs, times `factor`, rounded to rationals. Only the checker says whether they hold."""

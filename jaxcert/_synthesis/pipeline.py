@@ -72,4 +72,4 @@ def _size(found: Found) -> dict[str, Any]:
     task, rate = found.task, found.claim.rate
     value, error, _ = measure(task.terms(found.scaled), task.plant.geometry, task.settings.seed, mean=rate is not None)
     size = {"volume": value} if rate is None else {"objective": value + float(found.claim.horizon * rate)}
-    return size | {"standard_error": error}
+    return size | {"standard_error": error} | ({"local": task.plant.domain is not None} if rate is None else {})

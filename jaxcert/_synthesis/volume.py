@@ -28,8 +28,7 @@ CLIMBS = 8
 STRIDE = 0.04
 GAIN = 0.003  # A climb that adds less volume than this is the last.
 TOLERANCE = 0.01  # What bounded terms may cost, as a share of the typical value of a condition.
-LOCAL_BELOW = 0.7  # A volume below this prompts a look for a domain.
-LOCAL_GAIN = 1.15  # Steps are asked for on a domain only where that promises this many times the volume.
+LOCAL_GAIN = 1.5  # Steps are asked for on a domain only where that promises this many times the volume.
 _DISTANCE = "distance"
 
 
@@ -83,7 +82,7 @@ def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
             tries = _searched(part, initial)
             doubtful += [each for each in tries if not each.promise]
             yield from (each for each in tries if each.promise)
-            if score() > initial + LOCAL_BELOW * part.share:
+            if score() > initial + part.share / LOCAL_GAIN:
                 return
         if score() > initial:
             return
