@@ -130,22 +130,23 @@ def processes() -> Iterator[Row]:
         rounds = [[process(*command) for command in commands] for _ in range(5)]
     imports, *ours = (min(runs) for runs in zip(*rounds, strict=True))
     for work, found in zip(("`jaxcert certify ex1`", "`jaxcert check`"), ours, strict=True):
-        yield row(
-            f"{work}, whole process",
-            0,
-            found.seconds,
-            "importing the three",
-            imports.seconds,
-            f"{found.peak_mib:.0f} MiB",
-        )
+        yield row(f"{work}, whole process", 0, found.seconds, "importing the three", imports.seconds)
 
 
 def memory() -> Iterator[Row]:
-    runs = [("moments", 10**6), ("moments", 10**9), ("rademacher", 10**6), ("rademacher", 10**8)]
+    runs = [
+        ("moments", 10**6),
+        ("moments", 10**9),
+        ("rademacher", 10**6),
+        ("rademacher", 10**8),
+        ("vc", 10**6),
+        ("vc", 10**8),
+    ]
     for method, count in runs:
-        found = process("-m", "jaxcert", "certify", "ex3", "--method", method, "--draw", str(count), "--json")
+        name = "ex1" if method == "vc" else "ex3"  # Its noise is uniform, but it has no robust barrier.
+        found = process("-m", "jaxcert", "certify", name, "--method", method, "--draw", str(count), "--json")
         yield [
-            f"ex3, `{method}`, {count:,} uniform draws",
+            f"{name}, `{method}`, {count:,} draws",
             json.loads(found.output)["status"],
             f"{found.seconds:.1f}",
             f"{found.peak_mib:.0f}",

@@ -51,7 +51,7 @@ def spread(work: Callable[[T], Any], chunks: Iterable[T]) -> Iterator[Any]:
         pending: deque[Future[Any]] = deque()
         for index, chunk in enumerate(chunks):
             pending.append(pool.submit(on_device, chunk, workers[index % len(workers)]))
-            if index == 0 or len(pending) > 2 * len(workers):  # The first chunk compiles the kernel for the rest.
+            if len(pending) > 2 * len(workers):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

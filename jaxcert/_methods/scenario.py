@@ -1,12 +1,11 @@
 """`scenario` and `vc`: the paper's convex programme, with one condition for each sample."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import flint
 import numpy as np
 
-from jaxcert._errors import InputError
 from jaxcert._methods import barriers, binomial
 from jaxcert._methods.base import require, require_shares, support_assumption
 from jaxcert._methods.conditions import Condition
@@ -15,11 +14,9 @@ from jaxcert._methods.records import Claim, Evidence, PowerSums, SampleStream
 from jaxcert._model.frame import Frame
 from jaxcert._model.plant import Plant
 from jaxcert._model.polynomial import Polynomial, monomial_count
-from jaxcert._model.rational import Q, Rational, ball_bounds, precise
+from jaxcert._model.rational import Interval, Q, Rational, ball_bounds, precise
 from jaxcert._model.settings import Settings
 from jaxcert._model.system import System
-
-MAX_SAMPLES = 10**7
 
 
 class Scenario(CountingMethod):
@@ -46,8 +43,6 @@ class Scenario(CountingMethod):
     def gather(self, system: System, settings: Settings, samples: SampleStream, power_sums: PowerSums) -> Evidence:
         self.supports(system)
         self.require_enough(system, settings, samples.count)
-        if samples.count > MAX_SAMPLES:
-            raise InputError(f"The method {self.name} takes at most {MAX_SAMPLES:,} samples. Use fewer, or tolerance.")
         return Evidence()
 
     def noise(self, system: System, evidence: Evidence) -> Frame:
@@ -71,11 +66,8 @@ class Scenario(CountingMethod):
         )
 
     def verify_samples(self, system: System, evidence: Evidence, samples: SampleStream) -> None:
-        cells = np.array([[[float(end) for end in side] for side in cell] for cell in evidence.cells])
-        for left in samples.chunks():
-            for cell in cells:
-                left = left[((left < cell[:, 0]) | (left > cell[:, 1])).any(axis=1)]
-            require(not len(left), "A sample lies in none of the cells for which the barrier is proven.")
+        missed = next(outside(samples.chunks(), evidence.cells), None)
+        require(missed is None, "A sample lies in none of the cells for which the barrier is proven.")
 
     def assumptions(self, system: System, claim: Claim, evidence: Evidence) -> list[str]:
         return [
@@ -107,6 +99,17 @@ class VC(Scenario):
 
     def event(self, settings: Settings) -> Hashable:
         return self.name, settings.degree, settings.gamma
+
+
+def outside(chunks: Iterable[np.ndarray], cells: Sequence[Sequence[Interval]]) -> Iterator[np.ndarray]:
+    """The samples that lie in none of the boxes, chunk by chunk."""
+    boxes = [np.array([[float(end) for end in side] for side in cell]).T for cell in cells]
+    boxes.sort(key=lambda box: -np.prod(box[1] - box[0]))
+    for left in chunks:
+        for low, high in boxes:
+            left = left[((left < low) | (left > high)).any(axis=1)]
+        if len(left):
+            yield left
 
 
 def cell_steps(plant: Plant, cell: Frame, gamma: Rational, index: int) -> list[Condition]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcert._kernels.devices import padded
+from jaxcert._kernels.devices import padded, spread
 from jaxcert._methods.conditions import BARRIER, Condition
 from jaxcert._model.plant import Plant
 from jaxcert._model.rational import Q, Rational
@@ -19,6 +19,7 @@ STEPS = 500
 ROWS = 4096
 CLOUD = 2048
 FLOOR = 0.0025  # Sampled conditions keep this much to spare, or the search would live on small violations.
+_TOGETHER = 4  # Starts in one call.
 _SHARES = {"step": 6, "drift": 3, "floor": 2, "exit": 2, "initial": 1}
 
 
@@ -75,8 +76,15 @@ def largest_sets(
     starts = (np.quantile(radii, np.resize([0.5, 0.2], STARTS))[:, None] - radii) @ values
     starts = starts / np.linalg.norm(starts, axis=1, keepdims=True) + 0.02 * random.standard_normal(starts.shape)
     rows = descent.Rows(*(padded(each, _rows(cloud)).T for each in (fixed, varying, np.full(len(fixed), FLOOR))))
-    arguments = padded(values, CLOUD).T, rows, starts, decays, float(gamma is None), STEPS
-    found = _in_float32(descent.maximise_volume, *arguments)
+    fixed_arguments = padded(values, CLOUD).T, rows
+
+    def search(part: slice) -> object:
+        return _in_float32(
+            descent.maximise_volume, *fixed_arguments, starts[part], decays[part], float(gamma is None), STEPS
+        )
+
+    parts = spread(search, (slice(first, first + _TOGETHER) for first in range(0, STARTS, _TOGETHER)))
+    found = map(np.concatenate, zip(*parts, strict=True))
     candidates = [
         Candidate(cloud.whitening @ c, 1 - decay, volume, max(worst, 0))
         for c, decay, volume, worst in zip(*found, strict=True)

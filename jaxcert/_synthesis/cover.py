@@ -33,8 +33,8 @@ def cell_around(samples: np.ndarray) -> Frame:
 class Cover:
     """Splits the samples into groups until the box of each group has a proof."""
 
-    def __init__(self, task: Task, barrier: np.ndarray, samples: np.ndarray) -> None:
-        self.task, self.barrier, self.samples = task, barrier, samples
+    def __init__(self, task: Task, barrier: np.ndarray) -> None:
+        self.task, self.barrier = task, barrier
         self.proven: list[_Proven] = []
         inside = task.cloud.points[: 3 * STATES]
         edge = projected(task.plant.geometry.safe, 3 * inside[:STATES])
@@ -52,48 +52,33 @@ class Cover:
             arguments |= dict(zip(names, programme.arguments(solution, factor).values(), strict=True))
         return arguments
 
-    def failures(self) -> list[int]:
-        """Some samples for which the barrier cannot be proven. With none, every sample is covered."""
-        if not len(self.samples):
-            return []
-        margins = self._margins(self.samples)
+    def failures(self, samples: np.ndarray) -> np.ndarray:
+        """Some of these samples for which the barrier cannot be proven. With none, they are all covered now."""
+        if not len(samples):
+            return samples
+        margins = self._margins(samples)
         if margins.min() < 0:
-            return self._far_apart(np.flatnonzero(margins < 0), margins)
-        groups, failed, spare = [np.arange(len(self.samples))], [], 4
+            return samples[_far_apart(samples, margins)]
+        groups, failed, spare = [np.arange(len(samples))], [], 4
         while groups and spare:
             group = groups.pop()
-            if self._prove(group):
+            if self._prove(samples[group]):
                 continue
             if len(group) == 1:
                 failed.append(int(group[0]))
             else:  # The half with the lowest margin comes next, so that a failure shows before much is proven in vain.
-                groups += sorted(self._halves(group), key=lambda half: -margins[half].min())
+                halves = _halves(self.task.plant.noise.to_scaled(samples[group]))
+                groups += sorted((group[half] for half in halves), key=lambda half: -margins[half].min())
             spare -= bool(failed)
-        return failed
+        return samples[failed]
 
     def _margins(self, disturbances: np.ndarray) -> np.ndarray:
         plant, terms = self.task.plant, self.task.terms(self.barrier)
         gamma = float(self.task.claim.gamma)
         return worst_margins(plant.system.dynamics, plant.geometry.frame, terms, gamma, self.states, disturbances)
 
-    def _far_apart(self, violated: np.ndarray, margins: np.ndarray) -> list[int]:
-        """The worst violations that are not close to a worse one."""
-        scaled = self.samples / np.maximum(np.ptp(self.samples, axis=0), 1e-300)
-        chosen: list[int] = []
-        while len(violated) and len(chosen) < 4:
-            chosen.append(int(violated[np.argmin(margins[violated])]))
-            violated = violated[np.abs(scaled[violated] - scaled[chosen[-1]]).max(axis=1) > 0.3]
-        return chosen
-
-    def _halves(self, group: np.ndarray) -> list[np.ndarray]:
-        scaled = self.task.plant.noise.to_scaled(self.samples[group])
-        column = self.samples[group, np.argmax(np.ptp(scaled, axis=0))]
-        ordered = group[np.argsort(column, kind="stable")]
-        cut = np.clip(np.searchsorted(np.sort(column), (column.min() + column.max()) / 2), 1, len(group) - 1)
-        return [ordered[:cut], ordered[cut:]]
-
     def _prove(self, group: np.ndarray) -> bool:
-        task, cell = self.task, cell_around(self.samples[group])
+        task, cell = self.task, cell_around(group)
         corners = np.random.default_rng(0).choice([-1.0, 0.0, 1.0], (256, len(cell.box)), p=[0.45, 0.1, 0.45])
         slack = self._margins(cell.to_user(corners)).min()
         if len(group) > 1 and (slack <= 0 or len(group) <= 2 ** (len(cell.box) - 1)):
@@ -115,3 +100,20 @@ class Cover:
             return False
         self.proven.append(_Proven(cell, programme, solution))
         return True
+
+
+def _far_apart(samples: np.ndarray, margins: np.ndarray) -> list[int]:
+    """The worst violations that are not close to a worse one."""
+    scaled, violated = samples / np.maximum(np.ptp(samples, axis=0), 1e-300), np.flatnonzero(margins < 0)
+    chosen: list[int] = []
+    while len(violated) and len(chosen) < 4:
+        chosen.append(int(violated[np.argmin(margins[violated])]))
+        violated = violated[np.abs(scaled[violated] - scaled[chosen[-1]]).max(axis=1) > 0.3]
+    return chosen
+
+
+def _halves(scaled: np.ndarray) -> list[np.ndarray]:
+    """The rows on each side of the middle of the widest column. Neither side is empty."""
+    column = scaled[:, np.argmax(np.ptp(scaled, axis=0))]
+    below = np.count_nonzero(column < (column.min() + column.max()) / 2)
+    return np.split(np.argsort(column, kind="stable"), [min(max(int(below), 1), len(column) - 1)])

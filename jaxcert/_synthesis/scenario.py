@@ -1,5 +1,6 @@
 """The optimum of the paper's scenario programme, from the few samples that bind it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from jaxcert._errors import SolverFailure
 from jaxcert._methods.conditions import BARRIER, LEVEL
 from jaxcert._methods.registry import METHODS
-from jaxcert._methods.scenario import cell_steps
+from jaxcert._methods.scenario import cell_steps, outside
 from jaxcert._model.rational import Interval, Q, from_float
 from jaxcert._proof.checker import barrier_conditions
 from jaxcert._sos.cones import Solution
@@ -19,6 +20,7 @@ from jaxcert._synthesis.task import Found, Task
 TOLERANCE = 1e-4  # What bounded terms may cost, for coefficients at their bound.
 TIE_BREAK = 1e-2  # The weight of the barrier's mean where an initial set is the aim.
 ROUNDS = 100
+BATCH = 2**14  # Samples that are covered at a time.
 
 
 def synthesise(task: Task) -> Found | None:
@@ -27,20 +29,40 @@ def synthesise(task: Task) -> Found | None:
     Each sample's constraint depends on that sample alone, so the result is the optimum for all of them.
     """
     assert task.samples is not None
-    samples = np.unique(task.samples.array(), axis=0)
-    master = _Master(task)
-    adding = sorted({*samples.argmin(axis=0), *samples.argmax(axis=0)})
+    master, stream = _Master(task), task.samples
+    held, adding = _batch(stream.chunks(0, BATCH)), _extremes(stream.chunks())
     for _ in range(ROUNDS):
         with task.stage("proof"):
-            solution = master.solve(samples[adding])
+            solution = master.solve(adding)
         if solution is None or (task.cloud.values @ (barrier := solution.unknowns[master.columns])).max() <= 0:
             return None
-        samples = np.delete(samples, adding, axis=0)
         with task.stage("cover"):
-            cover = Cover(task, barrier, samples)
-            if not (adding := cover.failures()):
-                return master.found(solution, cover)
+            cover = Cover(task, barrier)
+            batch = _batch(outside([held], master.cells))
+            while not len(adding := cover.failures(batch)):
+                if not len(batch := _batch(outside(stream.chunks(), [*master.cells, *cover.cells]))):
+                    return master.found(solution, cover)
+                held = np.concatenate([batch, held])[: 4 * BATCH]
     raise SolverFailure(f"The scenario programme did not settle in {ROUNDS} rounds.")
+
+
+def _batch(chunks: Iterable[np.ndarray]) -> np.ndarray:
+    """The distinct rows among the first few, so that memory does not grow with the number of samples."""
+    found: list[np.ndarray] = []
+    for chunk in chunks:
+        found.append(chunk[: 4 * BATCH])
+        if sum(map(len, found)) >= BATCH:
+            break
+    return np.unique(np.concatenate(found), axis=0) if found else np.empty((0, 0))
+
+
+def _extremes(chunks: Iterable[np.ndarray]) -> np.ndarray:
+    """The samples with the lowest and the highest value of each disturbance."""
+
+    def of(rows: np.ndarray) -> np.ndarray:
+        return np.unique(rows[[*rows.argmin(axis=0), *rows.argmax(axis=0)]], axis=0)
+
+    return of(np.concatenate([of(chunk) for chunk in chunks]))
 
 
 class _Master:
