@@ -6,6 +6,8 @@ Each name loads its module at first use, so that checking a certificate imports 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from jaxcert._version import VERSION as _VERSION
+
 if TYPE_CHECKING:
     from jaxcert._certify import certify
     from jaxcert._check import bound, check
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from jaxcert._simulation.simulate import simulate
     from jaxcert._sweep.sweep import sweep
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 __all__ = [
     "Certificate",

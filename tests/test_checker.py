@@ -114,6 +114,15 @@ def test_a_certificate_stays_valid_however_its_json_is_laid_out(tmp_path, method
     assert verdict_on(data_of(certified("ex1", **RUNS[method]).certificate, tmp_path), tmp_path)
 
 
+def test_the_order_of_json_keys_does_not_matter(tmp_path):
+    problem = jaxcert.Problem(
+        {"y": "a*y + d", "x": "b*x + c"}, ["d", "c"], "x^2 + 4*y^2 <= 1", parameters={"b": 0.5, "a": "b/2"}
+    )
+    samples = np.random.default_rng(0).normal(0, [0.01, 0.03], (2000, 2))
+    data = data_of(jaxcert.certify(problem, samples, degree=2).certificate, tmp_path)
+    assert verdict_on(json.loads(json.dumps(data, sort_keys=True)), tmp_path, samples)
+
+
 def test_a_weaker_claim_still_follows(tmp_path):
     data = data_of(certified("ex1", **RUNS["tolerance"]).certificate, tmp_path)
     assert verdict_on(edited(data, ("claim", "epsilon"), 0.2), tmp_path)

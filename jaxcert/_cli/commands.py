@@ -1,7 +1,7 @@
 """One function for each command."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -13,6 +13,7 @@ from jaxcert._errors import Rejected
 EXIT_STATUS = {"certified": 0, "not_found": 1, "solver_failed": 3}
 
 
+@o.with_options_of(o.reading_options)
 def certify(
     problem: o.ProblemArgument,
     samples: o.Samples = None,
@@ -34,16 +35,10 @@ def certify(
     out: Annotated[str | None, Option(metavar="CERT", help="Save the certificate here.")] = None,
     plot: Annotated[str | None, Option(metavar="PNG", help="Save a picture of what is certified here.")] = None,
     as_json: o.Json = False,
-    missing: o.Missing = None,
-    keep: o.Keep = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.DecimalMark = None,
-    sheet: o.Sheet = None,
-    layout: o.Layout = None,
+    **reading: Any,
 ) -> None:
     """Find, prove and check a certificate."""
-    arguments = {key: value for key, value in locals().items() if key not in ("problem", "out", "plot", "as_json")}
+    arguments = o.passed_on(locals(), "problem", "out", "plot")
     o.require_distinct([out, plot], [problem, samples])
     if plot is not None:
         from jaxcert._plots.figures import require_format, save_figure
@@ -64,24 +59,18 @@ def certify(
     raise Exit(EXIT_STATUS[result.status])
 
 
+@o.with_options_of(o.reading_options)
 def check(
     certificate: o.CertificateArgument,
     samples: Annotated[str | None, Option(metavar="FILE", help="Also check the evidence against its samples.")] = None,
     as_json: o.Json = False,
-    missing: o.Missing = None,
-    keep: o.Keep = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.DecimalMark = None,
-    sheet: o.Sheet = None,
-    layout: o.Layout = None,
+    **reading: Any,
 ) -> None:
     """Check a certificate again, exactly, with no solver."""
-    arguments = dict(locals())
     from jaxcert._proof.certificate import content_of
 
     loaded = jaxcert.load_certificate(certificate)
-    verdict = jaxcert.check(loaded, o.samples_for(loaded.problem, arguments))
+    verdict = jaxcert.check(loaded, o.samples_for(loaded.problem, {"samples": samples, **reading}))
     if not verdict:
         report(f"Rejected. {verdict.reason}", verdict.to_dict(), as_json)
         raise Exit(1)
@@ -117,28 +106,24 @@ def plan(
     as_json: o.Json = False,
 ) -> None:
     """List the samples needed, method by method."""
-    arguments = {key: value for key, value in locals().items() if key not in ("problem", "as_json")}
+    arguments = o.passed_on(locals(), "problem")
     found = jaxcert.plan(o.problem_from(problem), **arguments)
     report(found, found.to_dict(), as_json)
 
 
+@o.with_options_of(o.reading_options)
 def inspect(
     file: Annotated[str, Argument(metavar="FILE", help="A sample file.")],
     column: Annotated[list[str] | None, Option(metavar="NAME", help="A column to read. May be repeated.")] = None,
     as_json: o.Json = False,
-    missing: o.Missing = None,
-    keep: o.Keep = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.DecimalMark = None,
-    sheet: o.Sheet = None,
-    layout: o.Layout = None,
+    **reading: Any,
 ) -> None:
     """Show what is read from a sample file, and whether it looks i.i.d."""
-    found = jaxcert.inspect(file, column or None, **o.reading(dict(locals())))
+    found = jaxcert.inspect(file, column or None, **o.reading(reading))
     report(found.summary(), found.to_dict(), as_json, found.warnings)
 
 
+@o.with_options_of(o.reading_options)
 def simulate(
     certificate: o.CertificateArgument,
     samples: o.Samples = None,
@@ -148,16 +133,10 @@ def simulate(
     runs: Annotated[str, Option(metavar="N", help="The number of runs.")] = "20000",
     seed: o.Seed = None,
     as_json: o.Json = False,
-    missing: o.Missing = None,
-    keep: o.Keep = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.DecimalMark = None,
-    sheet: o.Sheet = None,
-    layout: o.Layout = None,
+    **reading: Any,
 ) -> None:
     """Show observed safety beside the certified bound, and whether new data still fit the evidence."""
-    arguments = {key: value for key, value in locals().items() if key not in ("certificate", "state", "as_json")}
+    arguments = o.passed_on(locals(), "certificate", "state")
     loaded = valid_certificate(certificate)
     measured = o.samples_for(loaded.problem, arguments)
     with progress() as show:

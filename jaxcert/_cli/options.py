@@ -1,5 +1,7 @@
 """The arguments that commands share. Numbers stay text, so that decimals are exact and mistakes get one message."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +9,8 @@ from typer import Argument, Option
 
 import jaxcert
 from jaxcert._errors import InputError, shorten
+
+Command = Callable[..., None]
 
 
 def _option(metavar: str, text: str, *flags: str, panel: str | None = None) -> Any:
@@ -44,20 +48,46 @@ Search = Annotated[
 ]
 State = Annotated[str | None, _option("STATE", 'One state, as in "x=0.1,y=0".', "--state")]
 
-Missing = Annotated[list[str] | None, _reading("CODE", "A code that marks a missing value. May be repeated.")]
-Keep = Annotated[list[str] | None, _reading("VALUE", "A value that looks like a missing code but was measured.")]
-Encoding = Annotated[str | None, _reading("NAME", "The text encoding, such as cp1252.")]
-Separator = Annotated[str | None, _reading("SIGN", "What separates the columns.")]
-DecimalMark = Annotated[str | None, _reading("MARK", "The decimal mark: point or comma.")]
-Sheet = Annotated[str | None, _reading("NAME", "The Excel sheet, or the variable of an NPZ or MAT file.")]
-Layout = Annotated[str | None, _reading("WAY", "Whether each series runs down columns or along rows.")]
 
-_READING = ("missing", "keep", "encoding", "separator", "decimal", "sheet", "layout")
+def reading_options(
+    missing: Annotated[
+        list[str] | None, _reading("CODE", "A code that marks a missing value. May be repeated.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None, _reading("VALUE", "A value that looks like such a code but was measured.")
+    ] = None,
+    encoding: Annotated[str | None, _reading("NAME", "The text encoding, such as cp1252.")] = None,
+    separator: Annotated[str | None, _reading("SIGN", "What separates the columns.")] = None,
+    decimal: Annotated[str | None, _reading("MARK", "The decimal mark: point or comma.")] = None,
+    sheet: Annotated[str | None, _reading("NAME", "The Excel sheet, or the variable of an NPZ or MAT file.")] = None,
+    layout: Annotated[str | None, _reading("WAY", "Whether each series runs down columns or along rows.")] = None,
+) -> None:
+    """The options of every command that reads a sample file, as a signature for `with_options_of`."""
+
+
+def with_options_of(other: Command) -> Callable[[Command], Command]:
+    """Put the parameters of `other` that a command does not name in the place of its `**` parameter."""
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        names = {each.name for each in own}
+        shared = [each for each in inspect.signature(other).parameters.values() if each.name not in names]
+        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+        return command
+
+    return decorate
+
+
+def passed_on(given: dict[str, Any], *own: str) -> dict[str, Any]:
+    """A command's arguments, less those that it handles itself."""
+    kept = {name: value for name, value in given.items() if name not in (*own, "as_json", "reading")}
+    return kept | given.get("reading", {})
 
 
 def reading(arguments: dict[str, Any]) -> dict[str, Any]:
     """Take the options for reading a sample file out of a command's arguments."""
-    taken = {name: arguments.pop(name) for name in _READING}
+    taken = {name: arguments.pop(name) for name in inspect.signature(reading_options).parameters}
     return {
         name: tuple(value) if isinstance(value, list) else value for name, value in taken.items() if value is not None
     }

@@ -15,6 +15,7 @@ from jaxcert._errors import InputError
 _FOR_STATES = ("label", "at", "horizon", "start", "steps")
 
 
+@o.with_options_of(o.reading_options)
 def plot(
     certificates: Annotated[list[str], Argument(metavar="CERT...", help="A certificate file, or several to overlay.")],
     out: Annotated[str, Option(metavar="PNG", help="Save the picture here: .png, .svg or .pdf.")],
@@ -30,16 +31,10 @@ def plot(
     samples: o.Samples = None,
     seed: o.Seed = None,
     as_json: o.Json = False,
-    missing: o.Missing = None,
-    keep: o.Keep = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.DecimalMark = None,
-    sheet: o.Sheet = None,
-    layout: o.Layout = None,
+    **reading: Any,
 ) -> None:
     """Draw the certified set or the probability contours, or the samples with their box."""
-    arguments = dict(locals())
+    arguments = o.passed_on(locals())
     from jaxcert._plots.figures import require_format, save_figure
 
     o.require_distinct([out], [*certificates, samples])

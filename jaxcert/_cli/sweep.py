@@ -1,8 +1,6 @@
 """The `sweep` command. It has every option of `certify`, by taking over that command's signature."""
 
-import inspect
 import sys
-from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -17,17 +15,7 @@ _SWITCHES = {"true": True, "false": False}
 _INTERRUPTED = 130
 
 
-def _with_certify_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the parameters of `certify` that the command does not name in the place of its `**arguments`."""
-    *own, _ = inspect.signature(command).parameters.values()
-    names = {each.name for each in own}
-    shared = [each for each in inspect.signature(commands.certify).parameters.values() if each.name not in names]
-    command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    command.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
-    return command
-
-
-@_with_certify_options
+@o.with_options_of(commands.certify)
 def sweep(
     problem: o.ProblemArgument,
     over: Annotated[

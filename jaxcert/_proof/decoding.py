@@ -16,7 +16,7 @@ from jaxcert._model.polynomial import Exponent, TermList
 from jaxcert._model.problem import exact_decimal, from_document
 from jaxcert._model.rational import Interval, Rational, rational
 from jaxcert._proof import barrier_text
-from jaxcert._proof.encoding import CLAIM_NUMBERS, FORMAT
+from jaxcert._proof.encoding import CLAIM_NUMBERS, FORMAT, ORDERED
 from jaxcert._proof.records import Argument, Content, Majorant, Proof, Square
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -115,11 +115,20 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def decode(data: Any) -> Content:
     top = _Field(data).keys("format", "problem", "claim", "evidence", "barrier", "proof")
-    problem = from_document(top["problem"].keys().value)
+    problem = from_document(_in_order(top["problem"].keys(), top["proof"]["order"].keys(*ORDERED)))
     with at("barrier"):
         barrier = barrier_text.read(top["barrier"].text(), problem.states)
     proof = _proof(top["proof"], problem.states, problem.disturbances)
     return Content(problem, _claim(top["claim"]), _evidence(top["evidence"], problem.disturbances), barrier, proof)
+
+
+def _in_order(problem: _Field, order: _Field) -> dict[str, Any]:
+    """The problem with its tables in the recorded order, whatever a JSON tool has done to their keys."""
+    document = dict(problem.value)
+    for key in (key for key in ORDERED if isinstance(document.get(key), dict)):
+        listed = {name: document[key][name] for name in order[key].each(_Field.text) if name in document[key]}
+        document[key] = listed | document[key]
+    return document
 
 
 def _claim(claim: _Field) -> Claim:
@@ -159,7 +168,7 @@ def _evidence(evidence: _Field, names: Sequence[str]) -> Evidence:
 
 
 def _proof(proof: _Field, states: Sequence[str], noises: Sequence[str]) -> Proof:
-    proof.keys("boxes", "approximants", "slacks", "domain", "witness", "conditions")
+    proof.keys("order", "boxes", "approximants", "slacks", "domain", "witness", "conditions")
     boxes, conditions = proof["boxes"].keys("states", "initial", "disturbances"), proof["conditions"].keys()
     variables = 2 * len(states) + len(noises) + 1
     return Proof(

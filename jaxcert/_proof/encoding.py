@@ -12,6 +12,7 @@ from jaxcert._proof import barrier_text
 from jaxcert._proof.records import Argument, Content, Proof
 
 FORMAT = 1
+ORDERED = ("parameters", "dynamics", "disturbances")  # Tables whose order matters, which JSON does not keep.
 CLAIM_NUMBERS = {"epsilon": "epsilon", "gamma": "gamma", "lambda": "rate", "tau": "tau"}
 CLAIM_NUMBERS |= {"coefficient_bound": "coefficient_bound", "initial_level": "level"}
 
@@ -19,13 +20,14 @@ CLAIM_NUMBERS |= {"coefficient_bound": "coefficient_bound", "initial_level": "le
 def encode(content: Content) -> dict[str, Any]:
     system = system_of(content.problem)
     states, noises = system.states, system.dynamics.disturbances
+    order = {key: list(system.document.get(key, {})) for key in ORDERED}
     return {
         "format": FORMAT,
         "problem": system.document,
         "claim": _claim(content.claim),
         "evidence": _evidence(content.evidence, noises),
         "barrier": barrier_text.write(content.barrier, states, content.proof.states),
-        "proof": _proof(content.proof, states, noises),
+        "proof": {"order": order} | _proof(content.proof, states, noises),
     }
 
 

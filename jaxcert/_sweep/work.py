@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-import jaxcert
 from jaxcert._certify import Clock, run
 from jaxcert._errors import InputError
 from jaxcert._methods.registry import METHODS
@@ -18,6 +17,7 @@ from jaxcert._model.settings import Settings
 from jaxcert._proof.certificate import Certificate
 from jaxcert._samples.load import Source
 from jaxcert._samples.stream import Stream
+from jaxcert._version import VERSION
 
 MEASURED = ("volume", "objective", "standard_error", "solver")
 _ONE_AT_A_TIME = threading.Lock()  # The precision of ball arithmetic and the BLAS thread limit belong to the process.
@@ -76,7 +76,7 @@ class Bench:
 
     def packed(self) -> bytes:
         """All that a worker needs, so that it reads no file."""
-        return pickle.dumps((jaxcert.__version__, self.problem, self.values, self.warnings))
+        return pickle.dumps((VERSION, self.problem, self.values, self.warnings))
 
 
 def failure(error: BaseException) -> Outcome:
@@ -95,6 +95,6 @@ def run_packed(bench: bytes, job: Settings) -> Outcome:
 @functools.lru_cache(maxsize=1)
 def _unpacked(bench: bytes) -> Bench:
     version, *parts = pickle.loads(bench)
-    if version != jaxcert.__version__:
-        raise InputError(f"A worker has jaxcert {jaxcert.__version__}, not {version}. Install one version everywhere.")
+    if version != VERSION:
+        raise InputError(f"A worker has jaxcert {VERSION}, not {version}. Install one version everywhere.")
     return Bench(*parts)
