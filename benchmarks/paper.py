@@ -93,7 +93,8 @@ def scenario_odds() -> Iterator[list[object]]:
         options = {"degree": degree, "epsilon": 0.1, "draw": paper_samples(example(name), degree, 0.1)}
         results = [jaxcert.certify(example(name), method="scenario", seed=seed, **options) for seed in range(40)]
         volumes = [result.volume for result in results if result.certificate]
-        yield [f"{name}, {degree}", len(volumes), median(volumes or [0.0])]
+        whole = [result.volume for result in results if result.certificate and not result.local]
+        yield [f"{name}, {degree}", len(volumes), median(volumes or [0.0]), len(whole), median(whole or [0.0])]
 
 
 if __name__ == "__main__":
@@ -101,7 +102,11 @@ if __name__ == "__main__":
     rows = ([str(epsilon), published, *scenario("ex1", 4, epsilon)] for epsilon, published in BY_EPSILON.items())
     table("ex1 at degree 4, by ε", ("ε", "Paper", *columns), rows)
     table("Robust barriers", ("Example, degree, ε", "Paper", "robust-set", "Paper", *columns), robust_rows())
-    table("scenario over 40 draws", ("Example, degree", "Draws certified", "Median volume"), scenario_odds())
+    table(
+        "scenario over 40 draws",
+        ("Example, degree", "Draws certified", "Median volume", "With no domain", "Their median"),
+        scenario_odds(),
+    )
     header = (
         "Example, degree, U, τ",
         "Paper",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import roots_jacobi
-from support import barrier_of, certified, data_of, disc, ex1_noise, ex1_step, line
+from support import barrier_of, certified, data_of, disc, ex1_noise, ex1_step, line, verdict_on
 
 import jaxcert
 from benchmarks import baselines
@@ -150,3 +150,15 @@ def test_every_uniform_method_proves_an_initial_set(method):
     problem = line("0.8*x + d", initial="0.2 <= x <= 0.4")
     result = jaxcert.certify(problem, method=method, degree=4, epsilon=0.05, horizon=3, draw=1000)
     assert 0.8 < result.initial_probability <= result.certificate.probability(np.linspace(0.2, 0.4, 101)).min() + 1e-12
+
+
+def test_scenario_falls_back_on_a_domain_only_where_the_samples_pay_for_it(tmp_path):
+    problem = line("x/2 + 2*x^3 + d", 0.01)
+    options = {"method": "scenario", "degree": 2, "epsilon": 0.1, "gamma": 0.8}
+    least = jaxcert.plan(problem, degree=2, epsilon=0.1).samples["scenario"]
+    assert jaxcert.certify(problem, draw=least, **options).status == "not_found"
+    result = jaxcert.certify(problem, draw=2 * least, **options)
+    assert (result.local, 0.25 < result.volume < 0.5) == (True, True)
+    data = data_of(result.certificate, tmp_path)
+    data["evidence"]["samples"] = least
+    assert "domain" in verdict_on(data, tmp_path).reason

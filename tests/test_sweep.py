@@ -41,7 +41,7 @@ def grid_of(over, samples=None, **options):
         ({"draw": [2000, 3000]}, {}, 2, 2),
         ({"samples": [2000, 3000, 3001]}, {"samples": LOG}, 2, 2),
         ({"degree": [4, 6], "horizon": [1, 5], "epsilon": [0.1, 0.2]}, {"method": "moments"}, 1, 4),
-        ({"degree": [2, 4], "gamma": [0.9, 0.99], "epsilon": [0.1, 0.2]}, {"method": "scenario"}, 4, 8),
+        ({"degree": [2, 4], "gamma": [0.9, 0.99], "epsilon": [0.1, 0.2]}, {"method": "scenario"}, 8, 8),
         ({"degree": [2, 4], "coefficient-bound": [2, 4]}, {"method": "rademacher", "draw": 10**6}, 2, 4),
         ({"method": ["tolerance", "moments", "robust-set", "known-distribution"], "tau": [0.1, 0.2]}, {}, 2, 4),
         ({"method": ["robust-set", "known-distribution"], "draw": [100, 200]}, {}, 0, 2),

@@ -9,7 +9,7 @@ from jaxcert._errors import InputError, Rejected
 from jaxcert._methods.conditions import Condition
 from jaxcert._methods.records import Claim, Evidence, PowerSums, SampleStream
 from jaxcert._model.frame import Frame
-from jaxcert._model.plant import Plant
+from jaxcert._model.plant import Domain, Plant
 from jaxcert._model.polynomial import Polynomial, monomial_count
 from jaxcert._model.rational import Interval, Rational, round_up
 from jaxcert._model.settings import Settings
@@ -66,6 +66,10 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def verify(self, plant: Plant, claim: Claim, evidence: Evidence, barrier: Polynomial) -> None:
         """Reject a claim that the evidence does not support. The barrier is in the user's units."""
+
+    def allows(self, domain: Domain, system: System, claim: Claim, evidence: Evidence) -> bool:
+        """Whether the guarantee still holds with the conditions on this domain alone."""
+        return self.aim == "volume"
 
     def verify_samples(self, system: System, evidence: Evidence, samples: SampleStream) -> None:
         """Reject evidence that does not follow from the samples."""

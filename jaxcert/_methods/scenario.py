@@ -12,7 +12,7 @@ from jaxcert._methods.conditions import Condition
 from jaxcert._methods.counting import CountingMethod
 from jaxcert._methods.records import Claim, Evidence, PowerSums, SampleStream
 from jaxcert._model.frame import Frame
-from jaxcert._model.plant import Plant
+from jaxcert._model.plant import Domain, Plant
 from jaxcert._model.polynomial import Polynomial, monomial_count
 from jaxcert._model.rational import Interval, Q, Rational, ball_bounds, precise
 from jaxcert._model.settings import Settings
@@ -65,6 +65,21 @@ class Scenario(CountingMethod):
             "The number of samples does not support the claimed epsilon and delta.",
         )
 
+    def fallbacks(self, system: System, claim: Claim, evidence: Evidence) -> list[Domain]:
+        """Ever smaller central boxes to try where the programme on the whole safe set has no solution.
+
+        Each is one more programme that is fixed in advance, so there are none unless the count of samples supports an
+        equal share of δ for all of them.
+        """
+        states = len(system.states)
+        domains = [Domain(((-Q(k, 8), Q(k, 8)),) * states, (((0,) * states, Q(1)),)) for k in range(7, 1, -1)]
+        share = claim.delta / (1 + len(domains))
+        return domains if self.suffices(system, claim.degree, evidence.samples, claim.epsilon, share) else []
+
+    def allows(self, domain: Domain, system: System, claim: Claim, evidence: Evidence) -> bool:
+        require_shares(claim, "epsilon", "delta")
+        return domain in self.fallbacks(system, claim, evidence)
+
     def verify_samples(self, system: System, evidence: Evidence, samples: SampleStream) -> None:
         missed = next(outside(samples.chunks(), evidence.cells), None)
         require(missed is None, "A sample lies in none of the cells for which the barrier is proven.")
@@ -77,8 +92,8 @@ class Scenario(CountingMethod):
         ]
 
     def event(self, settings: Settings) -> Hashable:
-        # One event bounds the optimum's violation probability, and it implies the claim for every ε that M supports.
-        return self.name, settings.degree, settings.gamma, settings.coefficient_bound, settings.solver
+        # Whether the fallbacks are tried depends on ε, so each ε is an event of its own.
+        return self.name, settings.degree, settings.gamma, settings.coefficient_bound, settings.solver, settings.epsilon
 
 
 class VC(Scenario):

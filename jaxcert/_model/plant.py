@@ -111,7 +111,8 @@ class Plant:
         safe = self.geometry.safe
         regions = {f"obstacle{index}": safe.cut(*each) for index, each in enumerate(self.geometry.obstacles)}
         if self.domain is not None:
-            regions["domain"] = safe.cut(-from_terms(self.ring, self.domain.polynomial))
+            beyond = safe.cut(-from_terms(self.ring, self.domain.polynomial))
+            regions |= {"domain": beyond} if beyond.termwise_maximum(beyond.constraints[-1]) >= 0 else {}
             for index, ((low, high), u) in enumerate(zip(self.domain.box, self.ring.gens(), strict=False)):
                 regions |= {f"below{index}": safe.cut(low - u)} if low > -1 else {}
                 regions |= {f"above{index}": safe.cut(u - high)} if high < 1 else {}

@@ -74,7 +74,8 @@ def _plant(content: Content, method: Method) -> Plant:
         approximant.verify()
     sets = replace(sets, frame=proof.states, initial_frame=proof.initial if has_start else None)
     plant = build_plant(replace(system, sets=sets), noise, proof.approximants)
-    require(proof.domain is None or method.aim == "volume", f"The method {method.name} allows no domain.")
+    allowed = proof.domain is None or method.allows(proof.domain, system, content.claim, content.evidence)
+    require(allowed, f"The method {method.name} does not allow this domain.")
     return plant if proof.domain is None else plant.restricted(proof.domain)
 
 

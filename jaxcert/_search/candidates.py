@@ -79,9 +79,9 @@ def largest_sets(
     fixed_arguments = padded(values, CLOUD).T, rows
 
     def search(part: slice) -> object:
-        return _in_float32(
-            descent.maximise_volume, *fixed_arguments, starts[part], decays[part], float(gamma is None), STEPS
-        )
+        # The highest values of γ are held. Left free, all starts can drift to where small violations pay best.
+        tuning = float(gamma is None and part.start > 0)
+        return _in_float32(descent.maximise_volume, *fixed_arguments, starts[part], decays[part], tuning, STEPS)
 
     parts = spread(search, (slice(first, first + _TOGETHER) for first in range(0, STARTS, _TOGETHER)))
     found = map(np.concatenate, zip(*parts, strict=True))

@@ -49,7 +49,9 @@ def _too_many_failures(content: Content, plant: Plant, samples: Stream) -> str |
         )
     else:
         barrier, geometry = Terms.of(scaled_barrier(plant, content.barrier)), plant.geometry
-        states = geometry.uniform(STATES if METHODS[claim.method].uniform else 1, np.random.default_rng(0))
+        witness = geometry.frame.to_scaled(np.array([[float(each) for each in content.proof.witness]]))
+        states = geometry.uniform(STATES, np.random.default_rng(0))
+        states = np.vstack([witness, states[barrier(states) > 0]]) if METHODS[claim.method].uniform else witness
         arguments = plant.system.dynamics, geometry.frame, barrier, float(claim.gamma), states
         failed = sum(int((worst_margins(*arguments, chunk) < 0).sum()) for chunk in samples.chunks())
         how = "violate the barrier's step condition"

@@ -36,9 +36,10 @@ class Cover:
     def __init__(self, task: Task, barrier: np.ndarray) -> None:
         self.task, self.barrier = task, barrier
         self.proven: list[_Proven] = []
-        inside = task.cloud.points[: 3 * STATES]
-        edge = projected(task.plant.geometry.safe, 3 * inside[:STATES])
-        self.states = np.concatenate([inside, edge[task.plant.geometry.clearance(edge) > -1e-6]])
+        self.states = task.inside.points[: 3 * STATES]
+        if task.plant.domain is None:  # Violations are most often at the boundary.
+            edge = projected(task.plant.geometry.safe, 3 * self.states[:STATES])
+            self.states = np.concatenate([self.states, edge[task.plant.geometry.clearance(edge) > -1e-6]])
 
     @property
     def cells(self) -> list[tuple[Interval, ...]]:

@@ -1,5 +1,6 @@
 """The optimum of the paper's scenario programme, from the few samples that bind it."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from jaxcert._errors import SolverFailure
 from jaxcert._methods.conditions import BARRIER, LEVEL
 from jaxcert._methods.registry import METHODS
-from jaxcert._methods.scenario import cell_steps, outside
+from jaxcert._methods.scenario import Scenario, cell_steps, outside
 from jaxcert._model.rational import Interval, Q, from_float
 from jaxcert._proof.checker import barrier_conditions
 from jaxcert._sos.cones import Solution
@@ -24,6 +25,15 @@ BATCH = 2**14  # Samples that are covered at a time.
 
 
 def synthesise(task: Task) -> Found | None:
+    """The optimum on the whole safe set, or else on the first of the method's fallback domains that has one."""
+    method = METHODS[task.claim.method]
+    assert isinstance(method, Scenario)
+    domains = method.fallbacks(task.plant.system, task.claim, task.evidence)
+    parts = itertools.chain([task], (replace(task, plant=task.plant.restricted(domain)) for domain in domains))
+    return next(filter(None, (_optimum(part) for part in parts if len(part.inside.points))), None)
+
+
+def _optimum(task: Task) -> Found | None:
     """Solve for some samples, add those that the solution fails, and repeat until all are proven to hold.
 
     Each sample's constraint depends on that sample alone, so the result is the optimum for all of them.
@@ -34,7 +44,7 @@ def synthesise(task: Task) -> Found | None:
     for _ in range(ROUNDS):
         with task.stage("proof"):
             solution = master.solve(adding)
-        if solution is None or (task.cloud.values @ (barrier := solution.unknowns[master.columns])).max() <= 0:
+        if solution is None or (task.inside.values @ (barrier := solution.unknowns[master.columns])).max() <= 0:
             return None
         with task.stage("cover"):
             cover = Cover(task, barrier)
@@ -94,7 +104,7 @@ class _Master:
         # Where the units put a bound far out of reach, a nearer one keeps the programme well scaled.
         matrix = matrix / np.minimum(1e4 * np.abs(matrix).max(axis=1, keepdims=True), 1 - 10 * task.margin)
         cones.non_negative(unknowns.rows({BARRIER: np.vstack([matrix, -matrix])}, 1.0))
-        mean = task.cloud.values.mean(axis=0) * (TIE_BREAK if self.initial else 1)
+        mean = task.inside.values.mean(axis=0) * (TIE_BREAK if self.initial else 1)
         return self.programme.minimise(cones, -unknowns.vector({BARRIER: mean, LEVEL: float(self.initial)}))
 
     def found(self, solution: Solution, cover: Cover) -> Found:

@@ -69,7 +69,7 @@ def _conditions(task: Task, gamma: Rational) -> list[Condition]:
 def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
     """Candidates on the whole safe set; then, where `score` leaves much to gain, on a part of it.
 
-    A candidate that violates a sampled condition comes last, since the SOS step can seldom repair it.
+    On a domain, a candidate that violates a sampled condition comes last, since a smaller domain is the better bet.
     """
     if not task.settings.search:
         yield _Try(task, task.claim.gamma or PAPER_GAMMA)
@@ -80,13 +80,13 @@ def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
             if part is not task and initial + part.share / LOCAL_GAIN <= score():
                 break
             tries = _searched(part, initial)
-            doubtful += [each for each in tries if not each.promise]
-            yield from (each for each in tries if each.promise)
+            doubtful += [each for each in tries if not each.promise and part is not task]
+            yield from (each for each in tries if each.promise or part is task)
             if score() > initial + part.share / LOCAL_GAIN:
                 return
         if score() > initial:
             return
-    yield from doubtful[:2]
+    yield from doubtful[:1]
 
 
 def _searched(task: Task, initial: bool) -> list[_Try]:
