@@ -176,3 +176,16 @@ def test_certificates_of_every_released_format_still_check():
     """These files are never made again: a change that rejects one of them breaks users' certificates."""
     assert {json.loads(path.read_text())["claim"]["method"] for path in SAVED} == set(RUNS)
     assert [path.name for path in SAVED if not jaxcert.check(path)] == []
+
+
+def test_a_wide_box_cannot_hide_safe_states_in_a_rounding_error():
+    """In this proof's box the safe set rounds inwards to |x| <= 0.5, and h is positive again from |x| = 1."""
+    state = 1.1
+    assert 2**0.5 * state**2 <= 2 < 2**0.5 * (state**2 - 0.001) ** 2
+    assert 1 / 5 - 6 / 5 * state**2 + state**4 > 0
+    assert "'exit face0' does not hold" in jaxcert.check(Path(__file__).parent / "forged" / "wide-box.json").reason
+
+
+def test_an_irrational_safe_set_is_still_certified():
+    problem = jaxcert.Problem({"x": "x/2 + d"}, {"d": {"support": [-0.1, 0.1]}}, "sqrt(2)*x^2 <= 2")
+    assert jaxcert.certify(problem, method="robust-set").volume > 0.99

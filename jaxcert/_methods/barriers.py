@@ -24,9 +24,12 @@ def slack(face: int) -> str:
 
 
 def _unsafe(plant: Plant, slacks: Sequence[Rational], sign: int, constant: int) -> list[Condition]:
-    """sign * h + constant >= 0 on the closure of X̂ less the safe states."""
-    safe = plant.geometry.safe
-    eased = tuple(face + each for face, each in zip(safe.constraints, slacks, strict=True))
+    """sign * h + constant >= 0 on the closure of X̂ less the safe states.
+
+    X̂ also holds the states that rounding cuts from the safe set. No step is proven there, so h must claim nothing.
+    """
+    safe, gaps = plant.geometry.safe, plant.geometry.gaps
+    eased = tuple(face + each + gap for face, each, gap in zip(safe.constraints, slacks, gaps, strict=True))
     regions = {
         f"exit face{i}": Region(plant.ring, (-g, *eased), plant.outer_radii) for i, g in enumerate(safe.constraints)
     }

@@ -61,6 +61,7 @@ class Geometry:
     safe: Region
     obstacles: tuple[tuple[Polynomial, ...], ...]
     start: Start | None
+    gaps: tuple[Rational, ...]  # `safe` is rounded inwards. With its faces eased by these, it holds the true set.
 
     @classmethod
     def scaled(cls, described: "Described", ring: Ring) -> "Geometry":
@@ -73,8 +74,9 @@ class Geometry:
         if (own := described.initial_frame) is not None:
             region = Region.in_unit_box(ring, sets.outer(enclosed(described.initial, own)))
             start = Start(region, tuple(frame.shrink(own.expand(gens))))
-        safe = Region.in_unit_box(ring, sets.inner(enclosed(described.safe, frame)))
-        return cls(frame, safe, tuple(sets.outer(enclosed(each, frame)) for each in described.unsafe), start)
+        faces = enclosed(described.safe, frame)
+        obstacles = tuple(sets.outer(enclosed(each, frame)) for each in described.unsafe)
+        return cls(frame, Region.in_unit_box(ring, sets.inner(faces)), obstacles, start, sets.gaps(faces))
 
     @property
     def states(self) -> int:

@@ -8,6 +8,7 @@ from jaxcert._errors import InputError
 from jaxcert._model.enclosure import Encloser, Enclosure
 from jaxcert._model.expression import Node, difference, negative
 from jaxcert._model.polynomial import Polynomial, constant_term, normalised, ring_of
+from jaxcert._model.rational import Q, Rational, round_up
 from jaxcert._model.region import Region
 
 MAX_FACES = 256
@@ -77,6 +78,12 @@ def enclosed(faces: Sequence[Node], names: Sequence[str], values: Sequence[Polyn
 def inner(faces: Sequence[Enclosure]) -> tuple[Polynomial, ...]:
     """Constraints of a set that lies inside the true one."""
     return tuple(normalised(each.polynomial - each.remainder) for each in faces)
+
+
+def gaps(faces: Sequence[Enclosure]) -> tuple[Rational, ...]:
+    """How far below zero each constraint of `inner` may be on the true set."""
+    sizes = (max(map(abs, (each.polynomial - each.remainder).coeffs()), default=Q(1)) for each in faces)
+    return tuple(round_up(2 * each.remainder / size, 2) for each, size in zip(faces, sizes, strict=True))
 
 
 def outer(faces: Sequence[Enclosure]) -> tuple[Polynomial, ...]:
