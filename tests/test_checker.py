@@ -80,6 +80,8 @@ FOR_ONE = [
     ("vc", ("claim", "horizon"), 2),
     ("vc", ("evidence", "samples"), 4908),
     ("robust-set", ("problem", "disturbances", "d", "support"), [-0.7, 0.7]),
+    ("robust-set", ("claim", "coefficient_bound"), "0.001"),
+    ("moments", ("claim", "tau"), "0.01"),
     ("moments", ("claim", "lambda"), times("0.9")),
     ("moments", ("claim", "delta"), "0.0005"),
     ("moments", ("evidence", "samples"), 9000),

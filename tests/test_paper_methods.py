@@ -9,7 +9,8 @@ from support import barrier_of, certified, data_of, disc, ex1_noise, ex1_step, l
 import jaxcert
 from benchmarks import baselines
 from jaxcert._methods import rademacher
-from jaxcert._model.rational import Q
+from jaxcert._methods.scenario import compression_suffices
+from jaxcert._model.rational import Q, from_float
 
 
 @pytest.mark.parametrize(("epsilon", "counts"), [(0.1, [89, 291, 439, 4909]), (0.01, [920, 2978, 4382, 66353])])
@@ -162,3 +163,18 @@ def test_scenario_falls_back_on_a_domain_only_where_the_samples_pay_for_it(tmp_p
     data = data_of(result.certificate, tmp_path)
     data["evidence"]["samples"] = least
     assert "domain" in verdict_on(data, tmp_path).reason
+
+
+@pytest.mark.parametrize("used", range(1, 8))
+def test_the_compression_bound_covers_every_ordered_choice_of_samples(used):
+    union = sum(math.perm(439, j) * 0.9 ** (439 - j) for j in range(used + 1))
+    assert not compression_suffices(439, used, Q(1, 10), from_float(union))
+    assert compression_suffices(439, used, Q(1, 10), from_float(2.2 * union))
+
+
+def test_a_scenario_barrier_depends_on_the_samples_that_its_assumptions_count():
+    samples, options = ex1_noise(439), {"method": "scenario", "degree": 4, "epsilon": 0.1}
+    others = np.where((samples == samples.min()) | (samples == samples.max()), samples, samples / 2)
+    first, second = (jaxcert.certify(jaxcert.example("ex1"), each, **options) for each in (samples, others))
+    assert "computed from at most 2 of the samples" in first.assumptions[-1]
+    assert first.barrier == second.barrier

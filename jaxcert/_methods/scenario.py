@@ -1,5 +1,6 @@
 """`scenario` and `vc`: the paper's convex programme, with one condition for each sample."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -85,10 +86,17 @@ class Scenario(CountingMethod):
         require(missed is None, "A sample lies in none of the cells for which the barrier is proven.")
 
     def assumptions(self, system: System, claim: Claim, evidence: Evidence) -> list[str]:
+        used = sum(1 for _ in itertools.takewhile(lambda cell: all(a == b for a, b in cell), evidence.cells))
+        share = claim.delta / (1 + len(self.fallbacks(system, claim, evidence)))
+        optimum = "The solver reached the optimum of the scenario programme, and that is unique"
+        if compression_suffices(evidence.samples, used, claim.epsilon, share):
+            optimum += f"; or else the barrier was computed from at most {used} of the samples, as the cells record."
+        else:
+            optimum += ". A solver can only approximate this; the method tolerance needs no such assumption."
         return [
             *support_assumption(system),
-            "The degree, gamma and the coefficient bound were fixed before the samples were seen.",
-            "The solver reached the optimum of the scenario programme, to within its margin, and that is unique.",
+            "The degree, gamma, the coefficient bound and the proof's scaling were fixed before the samples were seen.",
+            optimum,
         ]
 
     def event(self, settings: Settings) -> Hashable:
@@ -114,6 +122,17 @@ class VC(Scenario):
 
     def event(self, settings: Settings) -> Hashable:
         return self.name, settings.degree, settings.gamma
+
+
+def compression_suffices(samples: int, used: int, epsilon: Rational, delta: Rational) -> bool:
+    """Whether any barrier that is computed from at most `used` samples, and fits the rest, meets ε and δ.
+
+    For one ordered choice of j samples, a barrier that is violated with probability above ε fits the others with
+    probability below (1 - ε)^(M - j). There are fewer than 2 M^used choices with j <= used.
+    """
+    with precise():
+        logarithm = used * flint.arb(samples).log() + (samples - used) * flint.arb(1 - epsilon).log()
+        return bool(logarithm <= flint.arb(delta / 2).log())
 
 
 def outside(chunks: Iterable[np.ndarray], cells: Sequence[Sequence[Interval]]) -> Iterator[np.ndarray]:

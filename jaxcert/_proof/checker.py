@@ -33,6 +33,9 @@ def _verify(content: Content) -> Plant:
     require((claim.epsilon is None) == method.stochastic, "The claim must give epsilon for robust methods only.")
     for name in ("box", "ranks", "cells", "pilot", "moments", "feature_bound"):
         require(name in method.keeps or not getattr(evidence, name), f"The method {method.name} has no use for {name}.")
+    for name in ("gamma", "tau", "coefficient_bound"):
+        unset = getattr(claim, name) is None
+        require(name in method.options or unset, f"The method {method.name} has no use for {name}.")
     plant = _plant(content, method)
     method.verify(plant, claim, evidence, content.barrier)
     barrier = scaled_barrier(plant, content.barrier)

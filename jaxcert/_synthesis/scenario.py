@@ -36,7 +36,8 @@ def synthesise(task: Task) -> Found | None:
 def _optimum(task: Task) -> Found | None:
     """Solve for some samples, add those that the solution fails, and repeat until all are proven to hold.
 
-    Each sample's constraint depends on that sample alone, so the result is the optimum for all of them.
+    Each sample's constraint depends on that sample alone, so the result is the optimum for all of them. The barrier
+    must depend on no sample but the master's, whose cells come first: the compression bound counts those.
     """
     assert task.samples is not None
     master, stream = _Master(task), task.samples
