@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import barrier_of, certified, disc, ex1_noise, ex1_step, line
 
 import jaxcert
+from jaxcert._synthesis import volume
 
 
 def assert_invariant(result, step, safe, points):
@@ -155,6 +156,16 @@ def test_the_search_can_be_switched_off_and_gamma_held():
     result = certified("ex1", epsilon=0.1, draw=439, search=False)
     assert ("search" in result.seconds, result.gamma) == (False, 0.99)
     assert certified("ex1", epsilon=0.1, draw=439, gamma=0.9).gamma == 0.9
+
+
+def test_a_candidate_that_cannot_be_proven_is_tried_again_at_a_lower_gamma(monkeypatch):
+    """At degree 2, x⁺ = 0.5x + d with |d| ≤ 0.1 needs γ below 0.987, which the search is made to overlook."""
+    search = volume.largest_sets
+    monkeypatch.setattr(volume, "largest_sets", lambda *given: [search(*given)[0]._replace(gamma=0.997, violation=0)])
+    problem = jaxcert.Problem({"x": "0.5*x + d"}, {"d": {"support": [-0.1, 0.1]}}, "abs(x) <= 1")
+    result = jaxcert.certify(problem, method="robust-set", degree=2)
+    assert (result.gamma, result.volume) == pytest.approx((0.97, 1), abs=2e-3)
+    assert jaxcert.certify(problem, method="robust-set", degree=2, gamma=0.997).status == "not_found"
 
 
 def test_dependent_samples_need_the_users_word_and_the_certificate_records_it():

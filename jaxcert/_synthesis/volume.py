@@ -24,6 +24,7 @@ from jaxcert._synthesis.task import Found, Task
 PAPER_GAMMA = Q(99, 100)
 TRIES = 2
 REPAIRABLE = 1e-3  # The largest sampled violation of a candidate that is tried at once.
+ROOM = 10  # Where no candidate is proven, one is tried again with this many times its 1 − γ.
 CLIMBS = 8
 STRIDE = 0.15
 GAIN = 0.003  # A climb that adds less volume than this is the last.
@@ -82,6 +83,8 @@ def _tries(task: Task, score: Callable[[], float]) -> Iterator[_Try]:
             tries = _searched(part, initial)
             doubtful += [each for each in tries if not each.promise and part is not task]
             yield from (each for each in tries if each.promise or part is task)
+            if not score() and task.claim.gamma is None:
+                yield from _with_more_room(tries)
             if score() > initial + part.share / LOCAL_GAIN:
                 return
         if score() > initial:
@@ -106,6 +109,13 @@ def _searched(task: Task, initial: bool) -> list[_Try]:
             promise = 0 if violation > REPAIRABLE else initial + volume * task.share * 0.98
             tries.append(_Try(task, given or 1 - round_up(from_float(decay), 3), coefficients, promise))
     return tries[:TRIES]
+
+
+def _with_more_room(tries: list[_Try]) -> Iterator[_Try]:
+    """A promising candidate again, at a lower γ. Near 1, the step condition leaves too little for bounded terms."""
+    lowest = min((each for each in tries if each.promise), key=lambda each: each.gamma, default=None)
+    if lowest is not None and (decay := ROOM * (1 - lowest.gamma)) < Q(1, 2):
+        yield lowest._replace(gamma=1 - decay)
 
 
 class _Cone:
