@@ -18,9 +18,8 @@ def step(dynamics: Dynamics, scaling: jax.Array, scaled: list[jax.Array], noise:
     """The true dynamics on scaled states. `scaling` has the rows centre, radius and 1 / radius."""
     centre, radius, inverse = scaling
     after = dynamics([centre[j] + radius[j] * u for j, u in enumerate(scaled)], noise, jnp)
-    return jnp.broadcast_arrays(*((x - centre[j]) * inverse[j] for j, x in enumerate(after)), *scaled, *noise)[
-        : len(after)
-    ]
+    moved = [(x - centre[j]) * inverse[j] for j, x in enumerate(after)]
+    return list(jnp.broadcast_arrays(*moved, *scaled, *noise)[: len(moved)])  # JAX 0.11 gives a tuple.
 
 
 def scaling_of(frame: Frame) -> np.ndarray:
