@@ -45,4 +45,5 @@ def progress() -> Iterator[Callable[[str], None]]:
     from rich.text import Text
 
     with Console(stderr=True).status("Starting") as status:
-        yield lambda stage: status.update(Text(_STAGES.get(stage, stage)))
+        # Naming the spinner redraws the line at once, so that a stage shorter than one frame is shown too.
+        yield lambda stage: status.update(Text(_STAGES.get(stage, stage)), spinner="dots")
