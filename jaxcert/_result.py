@@ -58,7 +58,8 @@ class Result:
         if self.certificate is None:
             return self.message
         if self.volume is not None:
-            size = f"The certified set is {self.volume:.1%} of the safe set (standard error {self.standard_error:.2%})."
+            share = statement.percent(self.volume)
+            size = f"The certified set is {share} of the safe set (standard error {self.standard_error:.2%})."
         else:
             size = f"The objective, the mean bound on failure over the safe set, is {self.objective:.4f}."
         return f"Certified. {self.message}\n\n{statement.listing('Assumptions', self.assumptions)}\n\n{size}"

@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import math
 from fractions import Fraction
@@ -86,6 +87,12 @@ def test_no_barrier_is_not_found_and_never_called_unsafe(problem):
     assert (result.status, result.certificate, result.volume) == ("not_found", None, None)
     assert "Try" in result.message
     assert "unsafe" not in str(result)
+
+
+def test_a_volume_just_below_one_does_not_read_as_the_whole_safe_set():
+    facts = {"volume": 0.99968, "standard_error": 1e-5}
+    result = dataclasses.replace(certified("ex1", epsilon=0.1, draw=439), _facts=facts)
+    assert "The certified set is 99.968% of the safe set" in str(result)
 
 
 def test_units_do_not_matter():
